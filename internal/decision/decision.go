@@ -1,0 +1,80 @@
+// Package decision is the one path from a question to its answer, for every front end.
+package decision
+
+import (
+	"context"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// Reason is the word that says why a decision went as it did.
+type Reason string
+
+// The reasons. They are metric labels, so no client's text ever becomes one.
+const (
+	Granted          Reason = "granted"
+	Denied           Reason = "denied"
+	NoGrant          Reason = "no_grant"
+	NoRoute          Reason = "no_route"
+	BadRequest       Reason = "bad_request"
+	Unauthenticated  Reason = "unauthenticated"
+	BadCredentials   Reason = "bad_credentials"
+	Preflight        Reason = "preflight"
+	BudgetExceeded   Reason = "budget_exceeded"
+	AuditUnavailable Reason = "audit_unavailable"
+	InternalError    Reason = "internal_error"
+)
+
+// Request is one question.
+type Request struct {
+	Subject, Action, Resource string
+	Facts                     []engine.Fact // hold for this decision alone
+	At                        time.Time     // zero for now
+	Origin                    Origin
+
+	// Settled is set when the front end already knows the answer: a refusal, or Preflight, which
+	// is the only such allow. The request is still recorded and traced.
+	Settled Reason
+	Detail  string // says more about Settled; never holds a secret
+}
+
+// Origin describes where a question came from.
+type Origin struct {
+	Front     string // grpc, http, api, authzen or cli
+	Host      string
+	Route     string // the route's name
+	Method    string
+	Path      string // without the query
+	RequestID string
+	Anonymous bool
+}
+
+// Result is one answer. Its zero value denies. Deciding into a used Result reuses its memory.
+type Result struct {
+	Allowed  bool // the true decision, in a dry run too
+	DryRun   bool // a proxy lets the request through whatever Allowed says
+	Reason   Reason
+	Detail   string       // the cause, when the reason is neither Granted, Denied nor NoGrant
+	Proof    engine.Proof // of permit, of the blocking eff_deny, or empty
+	Line     string       // the one-line proof, for the header and the span
+	Revision string
+	ID       string
+	TraceID  string // empty when the caller sent none and tracing is off
+	Time     time.Time
+	Took     time.Duration
+}
+
+// Decider is what a front end asks. It takes the Policy once, maps its request with it, and decides with it.
+type Decider interface {
+	Policy() *policy.Policy
+	// Decide never panics. ctx carries the caller's span context; its cancellation loses no record.
+	Decide(ctx context.Context, p *policy.Policy, request *Request, result *Result)
+}
+
+// Recorder keeps decisions. Record returns once the record is safe, and keeps none of its arguments.
+// An error turns the answer into a deny.
+type Recorder interface {
+	Record(p *policy.Policy, request *Request, result *Result) error
+}

@@ -1,0 +1,60 @@
+package decision
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// Evaluate decides a request and proves the answer. It records nothing, and leaves Line, ID,
+// TraceID and Took empty. Whatever goes wrong is a deny.
+func Evaluate(p *policy.Policy, request *Request, result *Result) {
+	result.Proof.Reset()
+	*result = Result{Proof: result.Proof, Revision: p.Revision, Time: request.At}
+	if result.Time.IsZero() {
+		result.Time = time.Now()
+	}
+	if request.Settled != "" {
+		result.Allowed, result.Reason, result.Detail = request.Settled == Preflight, request.Settled, request.Detail
+		return
+	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			result.fail(fmt.Errorf("panic: %v", cause))
+		}
+	}()
+	session := p.Snapshot.Begin(engine.Request{At: result.Time, Facts: request.Facts})
+	reason, err := prove(session, request, &result.Proof)
+	session.Close() // not deferred: a session that panicked must not be pooled
+	if err != nil {
+		result.fail(err)
+		return
+	}
+	result.Allowed, result.Reason = reason == Granted, reason
+}
+
+func prove(session *engine.Session, request *Request, proof *engine.Proof) (Reason, error) {
+	goal := engine.Fact{"permit", request.Subject, request.Action, request.Resource}
+	if ok, err := session.Prove(goal, proof); ok || err != nil {
+		return Granted, err
+	}
+	goal[0] = "eff_deny"
+	if ok, err := session.Prove(goal, proof); ok || err != nil {
+		return Denied, err
+	}
+	return NoGrant, nil
+}
+
+func (r *Result) fail(err error) {
+	r.Proof.Reset()
+	r.Allowed, r.Reason, r.Detail = false, InternalError, err.Error()
+	switch {
+	case errors.Is(err, engine.ErrBudget):
+		r.Reason = BudgetExceeded
+	case errors.Is(err, engine.ErrRequest):
+		r.Reason = BadRequest
+	}
+}

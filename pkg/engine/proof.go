@@ -1,0 +1,44 @@
+package engine
+
+// StepKind says why a step of a proof holds.
+type StepKind uint8
+
+// The kinds of step.
+const (
+	// Stated: Origin states Fact.
+	Stated StepKind = iota + 1
+	// Derived: Rule concludes Fact. From has one step for each literal of its body, in order.
+	Derived
+	// Absent: no fact matches Fact, in which _ stands where the rule has a wildcard.
+	Absent
+	// Compared: Fact is an operator and two constants, such as {">=", "4", "3"}.
+	Compared
+	// Aggregated: Fact is a function and its result, such as {"count", "4"}. From has one step
+	// for each distinct value that was counted or summed, or for the least or greatest one.
+	Aggregated
+)
+
+// Step is one line of a proof.
+type Step struct {
+	Kind   StepKind
+	Fact   Fact
+	Rule   string // the rule's standard spelling, for a Derived step
+	Origin Origin // of the fact when Stated, of the rule when Derived
+	From   []int  // the premises; each comes later in the proof than this step
+}
+
+// Proof is a derivation as a flat list, the conclusion first.
+//
+// A Proof that is passed to [Session.Prove] again reuses its memory, which overwrites the earlier
+// steps. Its strings share the snapshot's memory: clone those that you keep for long.
+type Proof struct {
+	Steps []Step
+
+	names    []string
+	premises []int
+}
+
+// Reset empties the proof and keeps its memory.
+func (p *Proof) Reset() {
+	p.Steps, p.names, p.premises = p.Steps[:0], p.names[:0], p.premises[:0]
+}

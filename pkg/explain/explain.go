@@ -1,0 +1,101 @@
+// Package explain renders proofs, checks them, and says why a request was not granted.
+//
+// A proof has five renderings: JSON ([AppendJSON], [Steps]), one line for a header ([AppendLine]),
+// a tree for a terminal ([WriteTree]), and drawings ([WriteDOT], [WriteMermaid]). Each is linear in
+// the size of the proof, and none recurses, so depth is free.
+package explain
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/rose-ash/pdp/internal/syntax"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// builtinSource names the access rules. Their lines are not shown: users have no such file.
+const builtinSource = "builtin"
+
+// Question is a decision's input.
+type Question struct {
+	Subject, Action, Resource string
+	Facts                     []engine.Fact                   // request facts
+	At                        time.Time                       // judges until
+	Ask                       func(engine.Fact) (bool, error) // answers external predicates, if the policy has any
+}
+
+// StepError says what is wrong with one step of a proof. Steps count from 0, as in "from".
+type StepError struct {
+	Step  int
+	Cause string
+}
+
+func (e *StepError) Error() string { return fmt.Sprintf("step %d: %s", e.Step, e.Cause) }
+
+// checkShape makes sure that steps from anywhere can be walked, and that the walk ends.
+func checkShape(steps []engine.Step) error {
+	for i, step := range steps {
+		if len(step.Fact) == 0 {
+			return &StepError{i, "it has no fact"}
+		}
+		for _, premise := range step.From {
+			if premise <= i || premise >= len(steps) {
+				return &StepError{i, fmt.Sprintf("its premise %d is not a later step", premise)}
+			}
+		}
+	}
+	return nil
+}
+
+func shownOrigin(origin engine.Origin) engine.Origin {
+	if origin.Source == builtinSource {
+		origin.Line = 0
+	}
+	return origin
+}
+
+// place gives an origin for people to read, with nothing in it that a terminal would obey.
+func place(origin engine.Origin) string {
+	text := printable(shownOrigin(origin).String())
+	if !origin.Until.IsZero() {
+		text += ", until " + instant(origin.Until)
+	}
+	return text
+}
+
+// printable escapes what a terminal would not show.
+func printable(text string) string {
+	var out []byte
+	for _, r := range text {
+		if strconv.IsPrint(r) {
+			out = utf8.AppendRune(out, r)
+		} else {
+			out = appendASCII(out, r)
+		}
+	}
+	return string(out)
+}
+
+func instant(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
+
+// claim gives what a step asserts, as Datalog text.
+func claim(step *engine.Step) string {
+	fact := step.Fact
+	switch {
+	case step.Kind == engine.Absent:
+		return "not " + wildcards.Replace(fact.String())
+	case step.Kind == engine.Compared && len(fact) == 3 && isOperator(fact[0]):
+		return syntax.Constant(fact[1]) + " " + fact[0] + " " + syntax.Constant(fact[2])
+	case step.Kind == engine.Aggregated && len(fact) == 2:
+		return syntax.Constant(fact[0]) + " = " + syntax.Constant(fact[1])
+	}
+	return fact.String()
+}
+
+func isOperator(text string) bool { return text != "" && strings.Trim(text, "=!<>") == "" }
+
+// wildcards takes the quotes off _. A quote inside a name is escaped, so no name is touched.
+var wildcards = strings.NewReplacer(`("_"`, "(_", `, "_"`, ", _")

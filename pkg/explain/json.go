@@ -1,0 +1,160 @@
+package explain
+
+import (
+	"encoding/json"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// Steps is a proof as a field of a JSON document. It reads what [AppendJSON] writes.
+type Steps []engine.Step
+
+// MarshalJSON is [AppendJSON].
+func (s Steps) MarshalJSON() ([]byte, error) { return AppendJSON(nil, s), nil }
+
+// AppendJSON appends the steps as one JSON array. It allocates nothing when out has room.
+func AppendJSON(out []byte, steps []engine.Step) []byte {
+	out = append(out, '[')
+	for i := range steps {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = appendStep(out, &steps[i])
+	}
+	return append(out, ']')
+}
+
+func appendStep(out []byte, step *engine.Step) []byte {
+	out = append(out, opening(step.Kind)...)
+	for i, name := range step.Fact {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(appendEscaped(append(out, '"'), name), '"')
+	}
+	out = append(out, ']')
+	if step.Kind == engine.Derived {
+		out = append(appendEscaped(append(out, `,"rule":"`...), step.Rule), '"')
+	}
+	if step.Kind == engine.Stated || step.Kind == engine.Derived {
+		out = appendOrigin(out, shownOrigin(step.Origin))
+	}
+	if step.Kind == engine.Derived || step.Kind == engine.Aggregated {
+		out = append(out, `,"from":[`...)
+		for i, premise := range step.From {
+			if i > 0 {
+				out = append(out, ',')
+			}
+			out = strconv.AppendInt(out, int64(premise), 10)
+		}
+		out = append(out, ']')
+	}
+	return append(out, '}')
+}
+
+func opening(kind engine.StepKind) string {
+	switch kind {
+	case engine.Absent:
+		return `{"absent":[`
+	case engine.Compared:
+		return `{"compare":[`
+	case engine.Aggregated:
+		return `{"aggregate":[`
+	default:
+		return `{"fact":[`
+	}
+}
+
+func appendOrigin(out []byte, origin engine.Origin) []byte {
+	out = appendEscaped(append(out, `,"source":"`...), origin.Source)
+	if origin.Line != 0 {
+		out = strconv.AppendInt(append(out, ':'), int64(origin.Line), 10)
+	}
+	if !origin.Until.IsZero() {
+		out = origin.Until.UTC().AppendFormat(append(out, `","until":"`...), time.RFC3339Nano)
+	}
+	return append(out, '"')
+}
+
+// appendEscaped appends the inside of a JSON string. It also escapes the controls that JSON lets
+// through, since logs are read in terminals.
+func appendEscaped(out []byte, text string) []byte {
+	plain := 0
+	for plain < len(text) && byteClasses[text[plain]]&needsEscape == 0 {
+		plain++
+	}
+	out = append(out, text[:plain]...)
+	for _, r := range text[plain:] {
+		if r >= utf8.RuneSelf && strconv.IsPrint(r) {
+			out = utf8.AppendRune(out, r)
+		} else {
+			out = appendASCII(out, r)
+		}
+	}
+	return out
+}
+
+type jsonStep struct {
+	Fact      engine.Fact `json:"fact"`
+	Absent    engine.Fact `json:"absent"`
+	Compare   engine.Fact `json:"compare"`
+	Aggregate engine.Fact `json:"aggregate"`
+	Rule      string      `json:"rule"`
+	Source    string      `json:"source"`
+	Until     time.Time   `json:"until"`
+	From      []int       `json:"from"`
+}
+
+// UnmarshalJSON reads steps. It does not judge them: [Verify] does. A step of no known shape is a
+// [*StepError].
+func (s *Steps) UnmarshalJSON(data []byte) error {
+	var read []jsonStep
+	if err := json.Unmarshal(data, &read); err != nil {
+		return err
+	}
+	steps := make(Steps, len(read))
+	for i := range read {
+		step, ok := read[i].step()
+		if !ok {
+			return &StepError{i, `it must have exactly one of "fact", "absent", "compare" and "aggregate", and only that shape's keys`}
+		}
+		steps[i] = step
+	}
+	*s = steps
+	return nil
+}
+
+func (j *jsonStep) step() (engine.Step, bool) {
+	step := engine.Step{Rule: j.Rule, Origin: parseOrigin(j.Source), From: j.From}
+	step.Origin.Until = j.Until
+	shapes := 0
+	for kind, fact := range [...]engine.Fact{
+		engine.Stated: j.Fact, engine.Absent: j.Absent, engine.Compared: j.Compare, engine.Aggregated: j.Aggregate,
+	} {
+		if len(fact) > 0 {
+			step.Kind, step.Fact = engine.StepKind(kind), fact
+			shapes++
+		}
+	}
+	if step.Kind != engine.Stated {
+		return step, shapes == 1 && j.Rule == "" && j.Source == "" && j.Until.IsZero()
+	}
+	if j.Rule != "" {
+		step.Kind = engine.Derived
+	}
+	return step, shapes == 1
+}
+
+func parseOrigin(text string) engine.Origin {
+	if colon := strings.LastIndexByte(text, ':'); colon >= 0 && text[:colon] != builtinSource {
+		digits := text[colon+1:]
+		if line, err := strconv.Atoi(digits); err == nil && line > 0 && strconv.Itoa(line) == digits {
+			return engine.Origin{Source: text[:colon], Line: line}
+		}
+	}
+	return engine.Origin{Source: text}
+}

@@ -2,6 +2,7 @@
 package policy
 
 import (
+	"crypto/sha256"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
@@ -17,4 +18,21 @@ type Policy struct {
 	Routes   *routes.Table // nil without a routes.yaml
 	Warnings diag.List
 	LoadedAt time.Time
+
+	// Files lists what was read, sorted by path. With Sources it tells the next load what it can
+	// take from this policy, so a copy with another Snapshot or Revision must keep both.
+	Files []File
+	// Sources maps each source that the files gave to Snapshot to the digest of what it was made from.
+	Sources map[string]Digest
+}
+
+// Digest is a SHA-256 hash.
+type Digest [sha256.Size]byte
+
+// File is one file of a policy directory.
+type File struct {
+	Path   string // relative to the directory, with forward slashes
+	Digest Digest // of the decoded text
+	Size   int    // of the decoded text
+	Named  bool   // read only because another file names it, as routes.yaml names a key set
 }

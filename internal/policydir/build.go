@@ -1,0 +1,189 @@
+package policydir
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+	"path"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// build is one load under way: the files as they were read, and the policy that they are becoming.
+type build struct {
+	listing  *listing
+	files    []*file          // those of a format, sorted by path
+	named    map[string]*file // those that other files name
+	wanted   []string         // the paths of those, found or not
+	faults   diag.List
+	previous *policy.Policy // empty on a first load
+	policy   *policy.Policy
+	sources  []plannedSource
+}
+
+type plannedSource struct {
+	name  string
+	parse func() (*engine.Source, error)
+}
+
+// addSource plans a source of facts and rules. digest must cover all that it is made from: parse is
+// not called when the previous policy has the same name and digest. It may run on any goroutine.
+func (b *build) addSource(name string, digest policy.Digest, parse func() (*engine.Source, error)) {
+	b.policy.Sources[name] = digest
+	b.sources = append(b.sources, plannedSource{name, parse})
+}
+
+// readNamed reads a file that a policy file names, and makes it part of the revision.
+func (b *build) readNamed(name string) ([]byte, error) {
+	name = path.Clean(strings.ReplaceAll(name, `\`, "/"))
+	b.wanted = append(b.wanted, name)
+	f, err := b.listing.open(name)
+	if err != nil {
+		return nil, err
+	}
+	if f.format == nil {
+		b.named[f.path] = f
+	}
+	return f.text()
+}
+
+func (b *build) warn(warnings ...*diag.Error) {
+	b.policy.Warnings = append(b.policy.Warnings, warnings...)
+}
+
+// compile makes the policy. It goes on after a fault, so as to report those of every file.
+func (b *build) compile() (*policy.Policy, error) {
+	b.policy = &policy.Policy{Sources: map[string]policy.Digest{}}
+	b.named = map[string]*file{}
+	var failures []error
+	for _, f := range formats {
+		failures = append(failures, b.compileFormat(f))
+	}
+	b.reviewUnread()
+	b.policy.Files = b.records()
+	for _, f := range b.files {
+		b.warn(f.warnings...)
+	}
+	snapshot, err := b.snapshot(gather(append(failures, b.faults.Err())))
+	if err != nil {
+		return nil, err
+	}
+	b.policy.Snapshot, b.policy.Revision, b.policy.LoadedAt = snapshot, revision(b.policy.Files), time.Now()
+	return b.policy, nil
+}
+
+func (b *build) compileFormat(f *format) error {
+	files := slices.DeleteFunc(slices.Clone(b.files), func(candidate *file) bool { return candidate.format != f })
+	switch {
+	case len(files) == 0:
+		return nil
+	case len(files) > 1 && f.isSingle():
+		return diag.New(diag.Pos{File: files[1].path},
+			fmt.Sprintf("a policy has one %s, and %s is another", f.pattern, diag.Quote(files[0].path)), "merge them into one")
+	}
+	return guarded(func() error { return f.compile(b, files) })
+}
+
+// snapshot parses what changed and compiles it with what did not. Given an earlier failure, it only
+// adds the faults of parsing to it.
+func (b *build) snapshot(failure error) (*engine.Snapshot, error) {
+	if b.previous.Snapshot != nil && maps.Equal(b.policy.Sources, b.previous.Sources) {
+		return b.previous.Snapshot, failure
+	}
+	slices.SortFunc(b.sources, func(x, y plannedSource) int { return strings.Compare(x.name, y.name) })
+	sources := b.unchangedSources()
+	failures := inParallel(len(sources), func(i int) (err error) {
+		if sources[i] == nil {
+			sources[i], err = b.sources[i].parse()
+		}
+		return err
+	})
+	if err := gather(append(failures, failure)); err != nil {
+		return nil, err
+	}
+	return policy.Compile(sources...)
+}
+
+// unchangedSources has an element for each planned source, nil where it must be parsed.
+func (b *build) unchangedSources() []*engine.Source {
+	sources := make([]*engine.Source, len(b.sources))
+	var names []string
+	var places []int
+	for i, planned := range b.sources {
+		if digest, ok := b.previous.Sources[planned.name]; ok && digest == b.policy.Sources[planned.name] {
+			names, places = append(names, planned.name), append(places, i)
+		}
+	}
+	if len(names) > 0 {
+		for i, source := range b.previous.Snapshot.Sources(names...) {
+			sources[places[i]] = source
+		}
+	}
+	return sources
+}
+
+func (b *build) records() []policy.File {
+	var records []policy.File
+	for _, f := range slices.AppendSeq(slices.Clone(b.files), maps.Values(b.named)) {
+		records = append(records, f.record())
+	}
+	slices.SortFunc(records, func(x, y policy.File) int { return strings.Compare(x.Path, y.Path) })
+	return records
+}
+
+func revision(files []policy.File) string {
+	var text []byte
+	for _, f := range files {
+		text = fmt.Appendf(text, "%s\x00%x\n", f.Path, f.Digest)
+	}
+	sum := sha256.Sum256(text)
+	return hex.EncodeToString(sum[:8])
+}
+
+// inParallel runs jobs 0 to n-1 on every core and returns the error of each.
+func inParallel(n int, job func(i int) error) []error {
+	failures := make([]error, n)
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i := range n {
+		group.Go(func() error {
+			failures[i] = guarded(func() error { return job(i) })
+			return nil
+		})
+	}
+	_ = group.Wait() // the jobs' errors are in failures
+	return failures
+}
+
+// guarded turns a panic into an error: no edit of a file may take a server down.
+func guarded(job func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("internal error while loading the policy: %v", cause)
+		}
+	}()
+	return job()
+}
+
+// gather joins failures into one diag.List, sorted by file, or returns nil.
+func gather(failures []error) error {
+	var all diag.List
+	for _, err := range failures {
+		if errors.Is(err, errChanging) {
+			return errChanging
+		}
+		all = append(all, diag.All(err)...)
+	}
+	slices.SortStableFunc(all, func(x, y *diag.Error) int { return strings.Compare(x.Pos.File, y.Pos.File) })
+	return all.Err()
+}

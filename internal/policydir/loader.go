@@ -1,0 +1,94 @@
+// Package policydir compiles a directory of policy files, and keeps up with changes to it.
+package policydir
+
+import (
+	"errors"
+	"runtime/debug"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/policy"
+)
+
+const (
+	readAttempts = 20
+	readPause    = 25 * time.Millisecond
+	// largePolicyBytes is the size from which a load leaves enough garbage to be worth handing back.
+	largePolicyBytes = 4 << 20
+)
+
+// Load compiles a policy directory. Faults in it are a diag.List.
+func Load(dir string) (*policy.Policy, error) { return NewLoader(dir).Load(nil) }
+
+// Loader loads one directory again and again, on one goroutine at a time. Between loads it keeps a
+// hash and a stamp of each file: no text, no parsed source and no snapshot.
+type Loader struct {
+	dir       string
+	summaries map[string]summary
+}
+
+// NewLoader returns a Loader for dir.
+func NewLoader(dir string) *Loader { return &Loader{dir: dir} }
+
+// Load compiles the directory. previous is nil or an earlier result, perhaps copied with further
+// facts in its Snapshot. Unchanged files are taken from it, not parsed; when no facts or rules
+// changed, the result has the very same Snapshot.
+func (l *Loader) Load(previous *policy.Policy) (*policy.Policy, error) {
+	for range readAttempts {
+		b, err := l.read(scan(l.dir), previous)
+		if err == nil {
+			var loaded *policy.Policy
+			if loaded, err = b.finish(); err == nil {
+				return loaded, nil
+			}
+		}
+		if !errors.Is(err, errChanging) {
+			return nil, err
+		}
+		time.Sleep(readPause)
+	}
+	return nil, diag.List{diag.New(diag.Pos{File: l.dir}, errChanging.Error(), "")}
+}
+
+// read takes in the files of a listing, and fails unless they all stood still meanwhile.
+func (l *Loader) read(found *listing, previous *policy.Policy) (*build, error) {
+	entries := found.policyEntries()
+	files := make([]*file, len(entries))
+	failures := inParallel(len(entries), func(i int) (err error) {
+		files[i], err = readFile(entries[i], l.summaries[entries[i].path])
+		return err
+	})
+	if !found.sameAs(scan(l.dir)) {
+		return nil, errChanging
+	}
+	if previous == nil {
+		previous = &policy.Policy{}
+	}
+	b := &build{listing: found, previous: previous, faults: diag.All(gather(append(failures, found.faults.Err())))}
+	l.summaries = make(map[string]summary, len(files))
+	for _, f := range files {
+		if f != nil {
+			b.files, l.summaries[f.path] = append(b.files, f), f.summary
+		}
+	}
+	return b, nil
+}
+
+func (b *build) finish() (loaded *policy.Policy, err error) {
+	err = guarded(func() error {
+		loaded, err = b.compile()
+		return err
+	})
+	return loaded, gather([]error{err})
+}
+
+// releaseMemory hands the garbage of a large load back to the system, which Go would do only slowly.
+func (l *Loader) releaseMemory() {
+	total := 0
+	for _, s := range l.summaries {
+		total += s.size
+	}
+	if total >= largePolicyBytes {
+		debug.FreeOSMemory()
+	}
+}

@@ -1,0 +1,125 @@
+package policydir
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// How long the files must rest before they are believed. Half a file often parses, and the half
+// that is missing may hold a deny.
+const (
+	quietPeriod   = 40 * time.Millisecond  // after any change
+	cautionPeriod = 400 * time.Millisecond // when a file is gone, is shorter, or stops within a line
+	emptyPeriod   = 2 * time.Second        // when a file has lost all its text
+	writerPeriod  = 30 * time.Second       // when a program still has a file open that it wrote to
+	// busyLimit ends the wait for quiet, or files that never rest would never be loaded.
+	busyLimit = 600 * time.Millisecond
+)
+
+// settling tracks for how long a directory has stood still.
+type settling struct {
+	last        *listing
+	now         time.Time
+	lastChange  time.Time
+	firstChange time.Time // of those not yet dealt with; zero for none
+}
+
+func (s *settling) observe(found *listing, now time.Time) {
+	if s.last == nil || !s.last.sameAs(found) {
+		s.lastChange = now
+		if s.firstChange.IsZero() {
+			s.firstChange = now
+		}
+	}
+	s.last, s.now = found, now
+}
+
+func (s *settling) done() { s.firstChange = time.Time{} }
+
+func (s *settling) restedFor(period time.Duration) bool {
+	overdue := !s.firstChange.IsZero() && s.now.Sub(s.firstChange) >= busyLimit
+	return s.now.Sub(s.lastChange) >= period || period < busyLimit && overdue
+}
+
+// mayBeIncomplete reports whether the files look as if a save were under way.
+func (s *settling) mayBeIncomplete(b *build, beingWritten map[string]bool) bool {
+	before := map[string]policy.File{}
+	for _, f := range b.previous.Files {
+		if !f.Named {
+			before[f.Path] = f
+		}
+	}
+	var period time.Duration
+	for _, f := range b.files {
+		period = max(period, f.restNeeded(before[f.path], beingWritten[f.target]))
+		delete(before, f.path)
+	}
+	if len(before) > 0 {
+		period = max(period, cautionPeriod)
+	}
+	return !s.restedFor(period)
+}
+
+func (f *file) restNeeded(before policy.File, beingWritten bool) time.Duration {
+	switch {
+	case f.digest == before.Digest:
+		return 0
+	case beingWritten && !f.addsLinesTo(before):
+		return writerPeriod
+	case f.size == 0 && before.Size > 0:
+		return emptyPeriod
+	case f.size < before.Size || !f.endsLine:
+		return cautionPeriod
+	}
+	return 0
+}
+
+// addsLinesTo recognises the work of a program that keeps a file open in order to append to it.
+func (f *file) addsLinesTo(before policy.File) bool {
+	return f.endsLine && len(f.decoded) > before.Size && sha256.Sum256(f.decoded[:before.Size]) == before.Digest
+}
+
+// refuseEmptied fails when a file that held a deny or a rule is left with no bytes at all, which is
+// what `generate > deny.dl` leaves when the generator fails.
+func (b *build) refuseEmptied() error {
+	var faults diag.List
+	for _, f := range b.files {
+		if f.size == 0 && restricts(b.previous.Snapshot, f.path) {
+			faults = append(faults, diag.New(diag.Pos{File: f.path}, "this file held a deny or a rule and is now empty, as after a failed write",
+				"if you mean it, delete the file, leave a comment in it, or send SIGHUP"))
+		}
+	}
+	return faults.Err()
+}
+
+func restricts(snapshot *engine.Snapshot, source string) bool {
+	for statement := range snapshot.Statements(engine.Pattern{Predicate: "deny"}, nil) {
+		if statement.Origin.Source == source {
+			return true
+		}
+	}
+	return slices.ContainsFunc(snapshot.Rules(), func(rule engine.Rule) bool { return rule.Origin.Source == source })
+}
+
+// fingerprint covers all that the outcome of a build depends on, given the files that it will ask for.
+func (b *build) fingerprint(named []string) string {
+	text := []byte(b.faults.Error())
+	for _, e := range b.listing.entries {
+		text = fmt.Appendf(text, "%q", e.path)
+	}
+	for _, f := range b.files {
+		text = fmt.Appendf(text, "%x%d", f.digest, len(f.warnings))
+	}
+	for _, name := range named {
+		if f, err := b.listing.open(name); err == nil {
+			text = fmt.Appendf(text, "%q%x", name, f.digest)
+		}
+	}
+	return fmt.Sprintf("%x", sha256.Sum256(text))
+}

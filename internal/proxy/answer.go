@@ -85,7 +85,7 @@ func (a *answer) set(name, value string, public bool) {
 func (a *answer) explainDenial(reason decision.Reason, table *routes.Table) {
 	a.body = "access denied: " + string(reason) + "\n"
 	challenge := "Bearer"
-	switch reason { //nolint:exhaustive // every other reason is a 403
+	switch reason {
 	case decision.BadCredentials:
 		challenge = `Bearer error="invalid_token"`
 		fallthrough

@@ -176,7 +176,7 @@ type fields struct {
 
 // text is the field's value without a copy. That is sound because nothing writes to the message.
 func (f *fields) text() string {
-	return unsafe.String(unsafe.SliceData(f.value), len(f.value)) //nolint:gosec // see above
+	return unsafe.String(unsafe.SliceData(f.value), len(f.value))
 }
 
 // next moves to the next length-delimited field; routes use no other kind.

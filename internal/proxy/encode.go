@@ -124,11 +124,11 @@ func messageSize(content int) int { return 1 + protowire.SizeBytes(content) }
 func textSize(text string) int    { return messageSize(len(text)) }
 
 func appendTag(b []byte, field protowire.Number, kind protowire.Type) []byte {
-	return append(b, byte(protowire.EncodeTag(field, kind))) //nolint:gosec // one byte, as above
+	return append(b, byte(protowire.EncodeTag(field, kind)))
 }
 
 func appendLength(b []byte, field protowire.Number, size int) []byte {
-	return protowire.AppendVarint(appendTag(b, field, protowire.BytesType), uint64(size)) //nolint:gosec // a length
+	return protowire.AppendVarint(appendTag(b, field, protowire.BytesType), uint64(size))
 }
 
 func appendText(b []byte, field protowire.Number, text string) []byte {
@@ -152,6 +152,6 @@ func seal(b []byte, start int) []byte {
 		b = append(b, make([]byte, extra)...)
 		copy(b[start+extra:], b[start:start+size])
 	}
-	protowire.AppendVarint(b[:start-1], uint64(size)) //nolint:gosec // a length
+	protowire.AppendVarint(b[:start-1], uint64(size))
 	return b
 }

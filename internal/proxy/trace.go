@@ -46,7 +46,7 @@ func (readOnly) Keys() []string     { return nil }
 
 type metadataCarrier struct {
 	readOnly
-	ctx context.Context //nolint:containedctx // the metadata lies in it, and copying that out is costly
+	ctx context.Context
 }
 
 func (c metadataCarrier) Get(name string) string {

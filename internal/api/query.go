@@ -1,0 +1,82 @@
+package api
+
+import (
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/syntax"
+)
+
+// query is a call's parameters, each given once.
+type query map[string]string
+
+// readQuery refuses unknown and repeated parameters: to ignore one would answer another question.
+func readQuery(r *http.Request, known ...string) (query, error) {
+	values, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return nil, badRequest("the query cannot be read: %v; percent-encode its values", err)
+	}
+	parameters := make(query, len(values))
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		switch given := values[name]; {
+		case !slices.Contains(known, name):
+			return nil, unknownName("parameter", name, known)
+		case len(given) > 1:
+			return nil, badRequest("the parameter %s is given %d times; give it once", name, len(given))
+		case !utf8.ValidString(given[0]):
+			return nil, badRequest("the parameter %s is not UTF-8", name)
+		default:
+			parameters[name] = given[0]
+		}
+	}
+	return parameters, nil
+}
+
+// require checks that each parameter holds a name.
+func (q query) require(parameters ...string) error {
+	for _, parameter := range parameters {
+		if err := CheckName(parameter, q[parameter]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// boolean reads true or false. A parameter that is left out is false.
+func (q query) boolean(parameter string) (bool, error) {
+	text, given := q[parameter]
+	value, err := strconv.ParseBool(text)
+	if given && err != nil {
+		return false, badRequest("%s is %s; write true or false", parameter, diag.Quote(text))
+	}
+	return value, nil
+}
+
+// CheckName refuses a subject, action or resource that no policy could hold.
+func CheckName(role, name string) error {
+	switch {
+	case name == "":
+		return badRequest("%s is missing or empty", role)
+	case len(name) > syntax.MaxNameBytes:
+		return badRequest("%s has %d bytes; the limit is %d", role, len(name), syntax.MaxNameBytes)
+	case !utf8.ValidString(name):
+		return badRequest("%s is not UTF-8", role)
+	}
+	return nil
+}
+
+func unknownName(kind, name string, known []string) error {
+	remedy := "this call takes " + strings.Join(known, ", ")
+	if len(known) == 0 {
+		remedy = "this call takes none"
+	} else if meant := diag.Nearest(name, slices.Values(known)); meant != "" {
+		remedy = "did you mean " + meant + "?"
+	}
+	return badRequest("unknown %s %s; %s", kind, diag.Quote(name), remedy)
+}

@@ -1,0 +1,100 @@
+package decision
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/rose-ash/pdp/internal/policy"
+)
+
+// Service is the server's Decider: it evaluates, then names, records, traces and counts the
+// answer. Set its fields before the first decision. Only Current is required.
+type Service struct {
+	Current  func() *policy.Policy
+	Recorder Recorder
+	Tracer   trace.Tracer
+	Log      *slog.Logger
+	DryRun   bool // applies to proxies alone: who asks the API is told the truth
+
+	ids     idSource
+	metrics *metrics
+}
+
+// Policy returns the policy in force.
+func (s *Service) Policy() *policy.Policy { return s.Current() }
+
+// Decide implements Decider.
+func (s *Service) Decide(ctx context.Context, p *policy.Policy, request *Request, result *Result) {
+	start := time.Now()
+	ctx, span := s.startSpan(ctx, start)
+	Evaluate(p, request, result)
+	result.ID = s.ids.next(start)
+	result.DryRun = s.DryRun && request.Origin.proxied()
+	if id := trace.SpanContextFromContext(ctx).TraceID(); id.IsValid() {
+		result.TraceID = id.String()
+	}
+	s.describe(request, result)
+	result.Took = time.Since(start)
+	if err := s.record(p, request, result); err != nil {
+		// The cause may name files, so it goes to the recorder's own log and not to the caller.
+		result.Proof.Reset()
+		result.Allowed, result.Reason, result.Detail = false, AuditUnavailable, "the decision could not be recorded"
+		s.describe(request, result)
+	}
+	if span != nil {
+		endSpan(span, request, result)
+	}
+	if s.metrics != nil {
+		s.metrics.count(ctx, request, result, time.Since(start))
+	}
+	s.log(ctx, request, result)
+}
+
+func (s *Service) describe(request *Request, result *Result) {
+	result.Line = string(result.Reason)
+}
+
+func (s *Service) record(p *policy.Policy, request *Request, result *Result) (err error) {
+	if s.Recorder == nil {
+		return nil
+	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+			if s.Log != nil {
+				s.Log.Error("recording a decision failed", "decision_id", result.ID, "error", err)
+			}
+		}
+	}()
+	return s.Recorder.Record(p, request, result)
+}
+
+func (s *Service) log(ctx context.Context, request *Request, result *Result) {
+	level := slog.LevelDebug
+	if result.Reason == InternalError {
+		level = slog.LevelError
+	}
+	if s.Log == nil || !s.Log.Enabled(ctx, level) {
+		return
+	}
+	s.Log.Log(ctx, level, "decided", "decision_id", result.ID, "decision", Effect(result.Allowed), "reason", result.Reason,
+		"subject", request.Subject, "action", request.Action, "resource", request.Resource,
+		"route", request.Origin.Route, "proof", result.Line, "detail", result.Detail)
+}
+
+func (o *Origin) proxied() bool { return o.Front == "grpc" || o.Front == "http" }
+
+// Effect is the word for a decision: allow or deny.
+func Effect(allowed bool) string {
+	if allowed {
+		return "allow"
+	}
+	return "deny"
+}
+
+// Failed reports whether pdp, rather than the policy or the caller, is why a request was denied.
+func (r Reason) Failed() bool { return r == BudgetExceeded || r == AuditUnavailable || r == InternalError }

@@ -1,0 +1,46 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"strings"
+
+	"github.com/rose-ash/pdp/internal/api"
+)
+
+func (s *server) startAPI(ctx context.Context) error {
+	options := api.Options{Decider: s.decider, Log: s.log, ReloadError: s.reloads.lastError}
+	if path := s.config.apiTokenFile; path != "" {
+		token, err := followFiles(ctx, s, "API token", []string{path}, func(files [][]byte) (*string, error) {
+			return parseToken(path, files[0])
+		})
+		if err != nil {
+			return fmt.Errorf("--api-token-file: %w", err)
+		}
+		options.Token = func() string { return *token() }
+	} else if reachesNetwork(s.config.apiAddr) {
+		return fmt.Errorf("--api-addr %s is open to the network, and the API discloses the policy; add --api-token-file, or bind 127.0.0.1", s.config.apiAddr)
+	}
+	s.api = api.New(options)
+	api.AddStatus(s.api, "version", func() string { return s.config.version })
+	api.AddStatus(s.api, "dry_run", func() bool { return s.config.dryRun })
+	s.listenHTTP("api", s.config.apiAddr, s.api)
+	return nil
+}
+
+func parseToken(path string, content []byte) (*string, error) {
+	token := strings.TrimSpace(strings.TrimPrefix(string(content), "\uFEFF"))
+	if token == "" || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return nil, fmt.Errorf("%s must hold one word of printable ASCII; make one with: openssl rand -hex 32", path)
+	}
+	return &token, nil
+}
+
+// reachesNetwork reports whether another machine could connect to a listener's address.
+// One that does not parse is left for bind to refuse.
+func reachesNetwork(address string) bool {
+	_, isSocket := socketPath(address)
+	host, _, err := net.SplitHostPort(address)
+	return !isSocket && err == nil && !api.IsLoopback(host)
+}

@@ -1,0 +1,81 @@
+package server
+
+import (
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+)
+
+// DefaultDataDir is where a server keeps its data unless told otherwise.
+const DefaultDataDir = "./pdp-data"
+
+// Config holds the settings of one server. Its flags fill it.
+type Config struct {
+	version string
+	parts   []part
+
+	policyDir    string
+	dataDir      string // a part that writes there creates it, with mode 0700
+	grpcAddr     string
+	httpAddr     string
+	proxy        string
+	apiAddr      string
+	apiTokenFile string
+	healthAddr   string
+	dryRun       bool
+	tls          tlsConfig
+	drain        time.Duration
+	stopTimeout  time.Duration
+	logLevel     slog.Level
+	logFormat    string
+}
+
+// NewConfig makes the settings for a server of the given version.
+func NewConfig(version string) *Config { return &Config{version: version, parts: newParts()} }
+
+// AddFlags declares every flag of the server and of its parts.
+func (c *Config) AddFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&c.policyDir, "policy", "", "read and watch the policy in `DIR` (required)")
+	flags.StringVar(&c.dataDir, "data-dir", DefaultDataDir, "keep the server's data, such as the audit log, in `DIR`")
+	flags.StringVar(&c.grpcAddr, "grpc-addr", "127.0.0.1:9191", "answer Envoy's gRPC checks on `ADDR`")
+	flags.StringVar(&c.httpAddr, "http-addr", "127.0.0.1:9192", "answer a proxy's HTTP checks on `ADDR`")
+	choiceFlag(flags, &c.proxy, "proxy", "the dialect of HTTP checks", "envoy", "nginx", "forward-auth")
+	flags.StringVar(&c.apiAddr, "api-addr", "127.0.0.1:8181", "serve the API on `ADDR`")
+	flags.StringVar(&c.apiTokenFile, "api-token-file", "", "require the bearer token in `FILE`; without it the API is read-only and on loopback")
+	flags.StringVar(&c.healthAddr, "health-addr", "127.0.0.1:9193", "serve /healthz, /readyz and /metrics on `ADDR`")
+	flags.BoolVar(&c.dryRun, "dry-run", false, "let every proxied request through, and record the true decision")
+	c.tls.addFlags(flags)
+	flags.DurationVar(&c.drain, "drain", 2*time.Second, "after SIGTERM, fail /readyz but go on answering for this long")
+	flags.DurationVar(&c.stopTimeout, "stop-timeout", 10*time.Second, "after the drain, wait this long for requests in flight")
+	flags.TextVar(&c.logLevel, "log-level", slog.LevelInfo, "log from `LEVEL` up: debug, info, warn or error")
+	choiceFlag(flags, &c.logFormat, "log-format", "the form of log lines", "text", "json")
+	for _, p := range c.parts {
+		p.addFlags(flags)
+	}
+}
+
+// choiceFlag declares a flag that takes one of a few words. The first is its default.
+func choiceFlag(flags *pflag.FlagSet, value *string, name, usage string, words ...string) {
+	*value = words[0]
+	flags.Var(choice{value, words}, name, usage)
+}
+
+type choice struct {
+	value *string
+	words []string
+}
+
+func (c choice) Set(word string) error {
+	if !slices.Contains(c.words, word) {
+		return fmt.Errorf("choose from %s", strings.Join(c.words, ", "))
+	}
+	*c.value = word
+	return nil
+}
+
+func (c choice) String() string { return *c.value }
+func (c choice) Type() string   { return strings.Join(c.words, "|") }

@@ -1,0 +1,27 @@
+package server
+
+import (
+	"context"
+	"io"
+	"net/http"
+
+	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
+)
+
+// startHealth keeps probes on a port of their own: on a check listener, their 200 would be an allow.
+func (s *server) startHealth(context.Context) error {
+	router := chi.NewRouter()
+	router.Use(middleware.GetHead)
+	router.Get("/healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
+	router.Get("/readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if !s.ready.Load() {
+			http.Error(w, "not ready", http.StatusServiceUnavailable)
+			return
+		}
+		_, _ = io.WriteString(w, "ready\n")
+	})
+	router.Method(http.MethodGet, "/metrics", s.telemetry.Metrics)
+	s.listenHTTP("health", s.config.healthAddr, router)
+	return nil
+}

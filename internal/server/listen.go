@@ -1,0 +1,171 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+)
+
+const (
+	readHeaderTimeout = 10 * time.Second
+	readTimeout       = time.Minute
+	writeTimeout      = 2 * time.Minute
+	// Longer than Envoy's hour, so that the proxy closes first and never sends on a closing connection.
+	idleTimeout    = 65 * time.Minute
+	maxHeaderBytes = 1 << 20
+)
+
+// A listener is one address and what answers there. Its flag is --NAME-addr.
+type listener struct {
+	name    string
+	address string // empty for off
+	// prepare makes the endpoint. secure is nil for plain text.
+	prepare func(secure *tls.Config) endpoint
+
+	running endpoint
+}
+
+type endpoint interface {
+	serve(socket net.Listener) error
+	// close waits for requests in flight until ctx ends, then drops them and says so.
+	close(ctx context.Context) error
+}
+
+// listenHTTP serves handler on the value of the flag --NAME-addr, once every part has started.
+// The caller may adjust the returned server until then.
+func (s *server) listenHTTP(name, address string, handler http.Handler) *http.Server {
+	web := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: readHeaderTimeout,
+		ReadTimeout:       readTimeout,
+		WriteTimeout:      writeTimeout,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		ErrorLog:          slog.NewLogLogger(s.log.With("listener", name).Handler(), slog.LevelWarn),
+		Protocols:         new(http.Protocols),
+		// The automatic 200 for OPTIONS * would be an allow.
+		DisableGeneralOptionsHandler: true,
+	}
+	web.Protocols.SetHTTP1(true)
+	web.Protocols.SetHTTP2(true)
+	web.Protocols.SetUnencryptedHTTP2(true)
+	s.listeners = append(s.listeners, &listener{name: name, address: address, prepare: func(secure *tls.Config) endpoint {
+		web.TLSConfig = secure
+		return httpEndpoint{web}
+	}})
+	return web
+}
+
+type httpEndpoint struct{ web *http.Server }
+
+func (e httpEndpoint) serve(socket net.Listener) (err error) {
+	if e.web.TLSConfig != nil {
+		err = e.web.ServeTLS(socket, "", "")
+	} else {
+		err = e.web.Serve(socket)
+	}
+	if errors.Is(err, http.ErrServerClosed) {
+		return nil
+	}
+	return err
+}
+
+func (e httpEndpoint) close(ctx context.Context) error {
+	if err := e.web.Shutdown(ctx); err != nil {
+		return errors.Join(err, e.web.Close())
+	}
+	return nil
+}
+
+func (s *server) openListeners(ctx context.Context) error {
+	secure, err := s.startTLS(ctx)
+	if err != nil {
+		return err
+	}
+	for _, l := range s.listeners {
+		if l.address == "" {
+			continue
+		}
+		socket, err := bind(ctx, l.address)
+		if err != nil {
+			return fmt.Errorf("--%s-addr: %w; give a free HOST:PORT, unix:PATH, or an empty value for no listener", l.name, err)
+		}
+		l.running = l.prepare(secure[l.name])
+		s.log.Info("listening", "listener", l.name, "addr", addressOf(socket), "tls", secure[l.name] != nil)
+		go func() {
+			if err := l.running.serve(socket); err != nil {
+				s.fail(fmt.Errorf("the %s listener: %w", l.name, err))
+			}
+		}()
+	}
+	return nil
+}
+
+func (s *server) closeListeners(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, s.config.stopTimeout)
+	defer cancel()
+	var closing sync.WaitGroup
+	for _, l := range s.listeners {
+		if l.running == nil {
+			continue
+		}
+		closing.Go(func() {
+			if err := l.running.close(ctx); err != nil {
+				s.log.Warn("closed connections that outlasted --stop-timeout", "listener", l.name, "error", err)
+			}
+		})
+	}
+	closing.Wait()
+}
+
+// socketPath gives the path of unix:PATH, or of gRPC's spelling unix://PATH.
+func socketPath(address string) (string, bool) {
+	path, ok := strings.CutPrefix(address, "unix:")
+	return strings.TrimPrefix(path, "//"), ok
+}
+
+func bind(ctx context.Context, address string) (net.Listener, error) {
+	var config net.ListenConfig
+	path, isSocket := socketPath(address)
+	if !isSocket {
+		return config.Listen(ctx, "tcp", address)
+	}
+	if path == "" {
+		return nil, errors.New("the socket has no path")
+	}
+	if isAbandoned(ctx, path) {
+		if err := os.Remove(path); err != nil {
+			return nil, err
+		}
+	}
+	return config.Listen(ctx, "unix", path)
+}
+
+// isAbandoned reports whether path is a socket that a killed process left behind.
+func isAbandoned(ctx context.Context, path string) bool {
+	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
+		return false
+	}
+	conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
+	if err == nil {
+		_ = conn.Close()
+	}
+	return errors.Is(err, syscall.ECONNREFUSED)
+}
+
+func addressOf(socket net.Listener) string {
+	if socket.Addr().Network() == "unix" {
+		return "unix:" + socket.Addr().String()
+	}
+	return socket.Addr().String()
+}

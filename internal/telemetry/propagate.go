@@ -1,0 +1,17 @@
+package telemetry
+
+import (
+	"context"
+	"net/http"
+
+	"go.opentelemetry.io/contrib/propagators/b3"
+	"go.opentelemetry.io/otel/propagation"
+)
+
+// The later propagator wins when a caller sends both forms.
+var propagator = propagation.NewCompositeTextMapPropagator(b3.New(), propagation.TraceContext{})
+
+// Extract adds the caller's span to ctx, from W3C or B3 headers.
+func Extract(ctx context.Context, header http.Header) context.Context {
+	return propagator.Extract(ctx, propagation.HeaderCarrier(header))
+}

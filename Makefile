@@ -1,0 +1,58 @@
+# `make help` lists the targets; docs/development.md explains them.
+
+SHELL := bash
+.SHELLFLAGS := -eu -o pipefail -c
+.DEFAULT_GOAL := build
+
+export PATH := $(CURDIR)/bin:$(CURDIR)/.tools/bin:$(PATH)
+
+VERSION ?= $(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' charts/pdp/Chart.yaml)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+DIST ?= dist
+FUZZTIME ?= 10s
+TESTFLAGS ?= -race -count=1 -timeout=20m
+
+MODULES := $(patsubst %/go.mod,%,$(wildcard ./go.mod bench/go.mod))
+SKIPS := $(CURDIR)/.tools/skipped.txt
+
+.PHONY: build test lint demo bench dist fuzz clean help
+
+build: ## Build bin/pdp
+	scripts/build.sh bin/pdp
+
+test: build ## Get the test tools and run every test with the race detector
+	@scripts/tools.sh envoy helm hadolint kubernetes-validate schemathesis || \
+		echo "The tests that need those tools will be skipped, or fail under CI=true." >&2
+	@: >"$(SKIPS)"; status=0; \
+	export PDP_TEST_BINARY="$(CURDIR)/bin/pdp" PDP_TEST_SKIPS="$(SKIPS)"; \
+	for module in $(MODULES); do go -C $$module test $(TESTFLAGS) ./... || status=1; done; \
+	sed 's/^/SKIPPED /' "$(SKIPS)" >&2; \
+	exit $$status
+
+lint: ## Run gofmt, go vet and golangci-lint on every module
+	@scripts/tools.sh golangci-lint
+	@unformatted=$$(gofmt -l .); \
+	if [[ $$unformatted ]]; then echo "Run gofmt -w on:" $$unformatted >&2; exit 1; fi
+	for module in $(MODULES); do go -C $$module vet ./...; done
+	for module in $(MODULES); do (cd $$module && golangci-lint run ./...); done
+
+demo: build ## Show decisions and their proofs through a real Envoy
+	@scripts/tools.sh envoy
+	examples/envoy/demo.sh
+
+bench: build ## Run the benchmarks; ARGS goes to the runner
+	@scripts/tools.sh envoy
+	cd bench && go run . $(ARGS)
+
+dist: ## Write archives for PLATFORMS, the chart and checksums to DIST
+	@scripts/tools.sh helm
+	scripts/dist.sh "$(DIST)" "$(VERSION)" $(PLATFORMS)
+
+fuzz: ## Run every fuzz target for FUZZTIME
+	scripts/fuzz.sh $(FUZZTIME)
+
+clean: ## Remove what the other targets wrote in this checkout
+	rm -rf bin dist .tools
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  %-6s %s\n", $$1, $$2 }' Makefile

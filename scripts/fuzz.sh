@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Usage: scripts/fuzz.sh DURATION
+#
+# Runs each fuzz target in turn, since go test fuzzes only one at a time.
+set -euo pipefail
+
+grep -rEo --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' internal pkg | sort |
+	while IFS=: read -r file declaration; do
+		echo "== ${declaration#func } in $file"
+		go test -run '^$' -fuzz "^${declaration#func }\$" -fuzztime "$1" "./$(dirname "$file")"
+	done

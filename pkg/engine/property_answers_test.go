@@ -1,0 +1,149 @@
+package engine_test
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/rose-ash/pdp/internal/oracle"
+	"github.com/rose-ash/pdp/internal/oracle/trial"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// examiner asks a snapshot every kind of question, and holds the answers against the model.
+type examiner struct {
+	trial.Case
+	snapshot *engine.Snapshot
+	request  engine.Request
+	session  *engine.Session
+}
+
+func examine(c trial.Case, snapshot *engine.Snapshot, facts []engine.Fact) error {
+	e := examiner{Case: c, snapshot: snapshot, request: engine.Request{At: oracle.Now, Facts: facts}}
+	e.session = snapshot.Begin(e.request)
+	if err := cmp.Or(e.goals(), e.patterns(), e.queries()); err != nil {
+		return fmt.Errorf("%w (request facts: %v)", err, facts)
+	}
+	e.session.Close()
+	return nil
+}
+
+// ask gives a session, at times a new one, so that both cold and shared work are tried.
+func (e *examiner) ask() *engine.Session {
+	if e.Rand.IntN(3) == 0 {
+		e.session.Close()
+		e.session = e.snapshot.Begin(e.request)
+	}
+	return e.session
+}
+
+func (e *examiner) goals() error {
+	var proof engine.Proof
+	for _, goal := range e.Goals(4) {
+		want := e.Model.Has(goal)
+		if got, err := e.ask().Holds(goal); err != nil || got != want {
+			return fmt.Errorf("Holds(%v) = %v, %v; want %v", goal, got, err, want)
+		}
+		if got, err := e.ask().Prove(goal, &proof); err != nil || got != want || want != (len(proof.Steps) > 0) {
+			return fmt.Errorf("Prove(%v) = %v, %v, in %d steps; want %v", goal, got, err, len(proof.Steps), want)
+		}
+		for i, step := range proof.Steps {
+			asserted := step.Kind == engine.Stated || step.Kind == engine.Derived
+			if asserted && !e.Model.Has(step.Fact) || i == 0 && !slices.Equal(step.Fact, goal) {
+				return fmt.Errorf("Prove(%v) has %v as step %d", goal, step.Fact, i)
+			}
+		}
+	}
+	return nil
+}
+
+func (e *examiner) patterns() error {
+	for _, goal := range e.Goals(2) {
+		pattern := engine.Pattern{Predicate: goal[0], Bound: map[int]string{}}
+		for column, name := range goal[1:] {
+			pattern.Bound[column] = name
+		}
+		if len(goal) > 1 {
+			column := e.Rand.IntN(len(goal) - 1)
+			delete(pattern.Bound, column)
+			if err := e.lookup(pattern, column); err != nil {
+				return err
+			}
+		}
+		for column := range len(goal) - 1 {
+			if e.Rand.IntN(2) == 0 {
+				delete(pattern.Bound, column)
+			}
+		}
+		want := e.fitting(pattern)
+		if got, err := e.ask().Match(pattern); err != nil || !slices.EqualFunc(got, want, slices.Equal) {
+			return fmt.Errorf("Match(%v) = %v, %v; want %v", pattern, got, err, want)
+		}
+	}
+	return nil
+}
+
+func (e *examiner) fitting(pattern engine.Pattern) []engine.Fact {
+	var facts []engine.Fact
+	for _, tuple := range e.Model[pattern.Predicate] {
+		held := map[int]string{}
+		for column := range pattern.Bound {
+			held[column] = tuple[column+1]
+		}
+		if maps.Equal(held, pattern.Bound) {
+			facts = append(facts, tuple)
+		}
+	}
+	return facts
+}
+
+func (e *examiner) lookup(pattern engine.Pattern, column int) error {
+	page, unwanted := engine.Page{Limit: e.Rand.IntN(4)}, e.Constant()
+	if name := e.Constant(); e.Rand.IntN(3) == 0 {
+		page.Prefix = name[:min(len(name), 1+e.Rand.IntN(2))]
+	}
+	if e.Rand.IntN(4) == 0 {
+		page.Keep = func(name string) bool { return name != unwanted }
+	}
+	var want []string
+	for _, fact := range e.fitting(pattern) {
+		if name := fact[column+1]; strings.HasPrefix(name, page.Prefix) && (page.Keep == nil || page.Keep(name)) {
+			want = append(want, name)
+		}
+	}
+	if page.Limit == 1 && slices.Contains(want, "") { // the empty name cannot be a cursor
+		page.Limit++
+	}
+	for {
+		if got, err := e.ask().Count(pattern, page); err != nil || got != len(want) {
+			return fmt.Errorf("Count(%v, %+v) = %d, %v; want %d", pattern, page, got, err, len(want))
+		}
+		size := min(len(want), cmp.Or(page.Limit, len(want)))
+		got, more, err := e.ask().Lookup(pattern, page)
+		if err != nil || !slices.Equal(got, want[:size]) || more != (size < len(want)) {
+			return fmt.Errorf("Lookup(%v, %+v) = %q, %v, %v; want the start of %q", pattern, page, got, more, err, want)
+		}
+		if !more {
+			return nil
+		}
+		page.After, want = want[size-1], want[size:]
+	}
+}
+
+func (e *examiner) queries() error {
+	for range 3 {
+		query := e.Query(e.Rand)
+		want, err := e.Model.Conclusions(query)
+		if err != nil {
+			return err
+		}
+		variables, rows, err := e.ask().Query(query.BodyText())
+		sameRow := func(row, answer []string) bool { return slices.Equal(row, answer[1:]) }
+		if err != nil || !slices.Equal(variables, query.Variables()) || !slices.EqualFunc(rows, want, sameRow) {
+			return fmt.Errorf("Query(%s) = %v, %q, %v; want %v, %q", query.BodyText(), variables, rows, err, query.Variables(), want)
+		}
+	}
+	return nil
+}

@@ -22,8 +22,14 @@ type Policy struct {
 	// Files lists what was read, sorted by path. With Sources it tells the next load what it can
 	// take from this policy, so a copy with another Snapshot or Revision must keep both.
 	Files []File
-	// Sources maps each source that the files gave to Snapshot to the digest of what it was made from.
-	Sources map[string]Digest
+	// Sources describes, by name, the sources that the files gave to Snapshot.
+	Sources map[string]Source
+}
+
+// Source is what is kept of a parsed source, beside its facts and rules.
+type Source struct {
+	Digest   Digest // of all that it was made from
+	Warnings diag.List
 }
 
 // Digest is a SHA-256 hash.

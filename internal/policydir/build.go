@@ -16,7 +16,6 @@ import (
 
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/policy"
-	"github.com/rose-ash/pdp/pkg/engine"
 )
 
 // build is one load under way: the files as they were read, and the policy that they are becoming.
@@ -29,18 +28,6 @@ type build struct {
 	previous *policy.Policy // empty on a first load
 	policy   *policy.Policy
 	sources  []plannedSource
-}
-
-type plannedSource struct {
-	name  string
-	parse func() (*engine.Source, error)
-}
-
-// addSource plans a source of facts and rules. digest must cover all that it is made from: parse is
-// not called when the previous policy has the same name and digest. It may run on any goroutine.
-func (b *build) addSource(name string, digest policy.Digest, parse func() (*engine.Source, error)) {
-	b.policy.Sources[name] = digest
-	b.sources = append(b.sources, plannedSource{name, parse})
 }
 
 // readNamed reads a file that a policy file names, and makes it part of the revision.
@@ -63,7 +50,7 @@ func (b *build) warn(warnings ...*diag.Error) {
 
 // compile makes the policy. It goes on after a fault, so as to report those of every file.
 func (b *build) compile() (*policy.Policy, error) {
-	b.policy = &policy.Policy{Sources: map[string]policy.Digest{}}
+	b.policy = &policy.Policy{}
 	b.named = map[string]*file{}
 	var failures []error
 	for _, f := range formats {
@@ -78,6 +65,8 @@ func (b *build) compile() (*policy.Policy, error) {
 	if err != nil {
 		return nil, err
 	}
+	b.warn(policy.Misspellings(snapshot)...)
+	sortByFile(b.policy.Warnings)
 	b.policy.Snapshot, b.policy.Revision, b.policy.LoadedAt = snapshot, revision(b.policy.Files), time.Now()
 	return b.policy, nil
 }
@@ -92,44 +81,6 @@ func (b *build) compileFormat(f *format) error {
 			fmt.Sprintf("a policy has one %s, and %s is another", f.pattern, diag.Quote(files[0].path)), "merge them into one")
 	}
 	return guarded(func() error { return f.compile(b, files) })
-}
-
-// snapshot parses what changed and compiles it with what did not. Given an earlier failure, it only
-// adds the faults of parsing to it.
-func (b *build) snapshot(failure error) (*engine.Snapshot, error) {
-	if b.previous.Snapshot != nil && maps.Equal(b.policy.Sources, b.previous.Sources) {
-		return b.previous.Snapshot, failure
-	}
-	slices.SortFunc(b.sources, func(x, y plannedSource) int { return strings.Compare(x.name, y.name) })
-	sources := b.unchangedSources()
-	failures := inParallel(len(sources), func(i int) (err error) {
-		if sources[i] == nil {
-			sources[i], err = b.sources[i].parse()
-		}
-		return err
-	})
-	if err := gather(append(failures, failure)); err != nil {
-		return nil, err
-	}
-	return policy.Compile(sources...)
-}
-
-// unchangedSources has an element for each planned source, nil where it must be parsed.
-func (b *build) unchangedSources() []*engine.Source {
-	sources := make([]*engine.Source, len(b.sources))
-	var names []string
-	var places []int
-	for i, planned := range b.sources {
-		if digest, ok := b.previous.Sources[planned.name]; ok && digest == b.policy.Sources[planned.name] {
-			names, places = append(names, planned.name), append(places, i)
-		}
-	}
-	if len(names) > 0 {
-		for i, source := range b.previous.Snapshot.Sources(names...) {
-			sources[places[i]] = source
-		}
-	}
-	return sources
 }
 
 func (b *build) records() []policy.File {
@@ -184,6 +135,10 @@ func gather(failures []error) error {
 		}
 		all = append(all, diag.All(err)...)
 	}
-	slices.SortStableFunc(all, func(x, y *diag.Error) int { return strings.Compare(x.Pos.File, y.Pos.File) })
+	sortByFile(all)
 	return all.Err()
+}
+
+func sortByFile(list diag.List) {
+	slices.SortStableFunc(list, func(x, y *diag.Error) int { return strings.Compare(x.Pos.File, y.Pos.File) })
 }

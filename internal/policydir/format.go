@@ -17,6 +17,9 @@ type format struct {
 // formats are compiled in this order, so one may use what an earlier one put in the policy.
 var formats = []*format{
 	&datalogFormat,
+	&csvFormat,
+	&tsvFormat,
+	&sxFormat,
 	&routesFormat,
 }
 

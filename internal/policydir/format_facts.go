@@ -1,21 +1,46 @@
 package policydir
 
-import "github.com/rose-ash/pdp/pkg/engine"
+import (
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/factfile"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
 
-var datalogFormat = format{pattern: "*.dl", compile: sourcePerFile(engine.Parse)}
+var (
+	datalogFormat = format{pattern: "*.dl", compile: sourcePerFile(parseDatalog)}
+	csvFormat     = format{pattern: "*.csv", compile: sourcePerFile(parseTable)}
+	tsvFormat     = format{pattern: "*.tsv", compile: sourcePerFile(parseTable)}
+	sxFormat      = format{pattern: "*.sx", compile: sourcePerFile(parseSX)}
+)
 
 // sourcePerFile compiles a format in which each file is one source, whatever other files say.
-func sourcePerFile(parse func(name string, text []byte) (*engine.Source, error)) func(*build, []*file) error {
+func sourcePerFile(parse func(name string, text []byte) (*engine.Source, diag.List, error)) func(*build, []*file) error {
 	return func(b *build, files []*file) error {
 		for _, f := range files {
-			b.addSource(f.path, f.digest, func() (*engine.Source, error) {
+			b.addSource(f.path, f.digest, func() (*engine.Source, diag.List, error) {
 				text, err := f.text()
 				if err != nil {
-					return nil, err
+					return nil, nil, err
 				}
 				return parse(f.path, text)
 			})
 		}
 		return nil
 	}
+}
+
+func parseDatalog(name string, text []byte) (*engine.Source, diag.List, error) {
+	source, err := engine.Parse(name, text)
+	return source, nil, err
+}
+
+func parseTable(name string, text []byte) (*engine.Source, diag.List, error) {
+	source := engine.NewSource(name)
+	warnings, err := factfile.ReadTable(name, text, source.Add)
+	return source, warnings, err
+}
+
+func parseSX(name string, text []byte) (*engine.Source, diag.List, error) {
+	source := engine.NewSource(name)
+	return source, nil, factfile.ReadSX(name, text, source.Add)
 }

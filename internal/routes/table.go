@@ -1,7 +1,15 @@
 // Package routes maps a proxied request to a subject, an action and a resource.
+//
+// pdp cannot know how the upstream reads a request, so what could be read in two ways is refused,
+// never cleaned.
 package routes
 
-import "github.com/rose-ash/pdp/internal/diag"
+import (
+	"net/http"
+	"slices"
+
+	"github.com/rose-ash/pdp/internal/diag"
+)
 
 // Audience says who is shown the proof header.
 type Audience uint8
@@ -13,30 +21,128 @@ const (
 	ToNobody
 )
 
-// Table is a compiled routes.yaml. A nil Table matches nothing.
-type Table struct{}
-
-type path struct{ segments []string }
-
-// Parse compiles routes.yaml, given as UTF-8. readFile opens a file that it names, such as a key
-// set, relative to the policy directory. Errors are a diag.List.
-func Parse(name string, text []byte, readFile func(path string) ([]byte, error)) (*Table, error) {
-	return &Table{}, nil
+// Table is a compiled routes.yaml. It never changes. A nil Table matches nothing.
+type Table struct {
+	sources                            []source
+	anonymous, everyone, authenticated string
+	audience                           Audience
+	allowsPreflights                   bool
+	routes                             []route
+	usesHosts                          bool
+	warnings                           diag.List
 }
 
 // Warnings lists what is legal but probably not meant, such as a route that another shadows.
-func (t *Table) Warnings() diag.List { return nil }
+func (t *Table) Warnings() diag.List {
+	if t == nil {
+		return nil
+	}
+	return t.warnings
+}
 
 // ProofAudience is the table's proof_header.
-func (t *Table) ProofAudience() Audience { return ToClient }
+func (t *Table) ProofAudience() Audience {
+	if t == nil {
+		return ToClient
+	}
+	return t.audience
+}
 
 // TakesBearerTokens reports whether a 401 should ask for a bearer token.
-func (t *Table) TakesBearerTokens() bool { return false }
+func (t *Table) TakesBearerTokens() bool {
+	return t != nil && slices.ContainsFunc(t.sources, func(s source) bool { return s.bearer })
+}
 
 // FetchKeys starts to fetch the key sets that the table names by URL, and returns at once.
-func (t *Table) FetchKeys() {}
+// Parse never does, so that reading a policy needs no network.
+func (t *Table) FetchKeys() {
+	if t == nil {
+		return
+	}
+	for _, s := range t.sources {
+		if s.verifier != nil {
+			s.verifier.Prefetch()
+		}
+	}
+}
 
-// Map turns a request into a question, or refuses it.
+// Map turns a request into a question, or refuses it. After a refusal m holds what was found
+// out, for the record.
 func (t *Table) Map(request *Request, m *Mapping) *Refusal {
-	return refuse(NoRoute, "no route matches")
+	m.Reset()
+	if t == nil {
+		return refuse(NoRoute, "the policy has no routes.yaml")
+	}
+	method, preflight := t.methodAskedAbout(request)
+	found, action, refusal := t.find(request, method, m)
+	if refusal == nil && preflight {
+		m.Preflight = true
+		return nil
+	}
+	// Even without a route the record should say who asked, and a dry run tells the upstream.
+	if unidentified := t.identify(request, m); refusal == nil {
+		refusal = unidentified
+	}
+	if refusal != nil {
+		return refusal
+	}
+	return found.fill(action, request, m)
+}
+
+// methodAskedAbout is the request's method or, for a preflight that the table allows, the method
+// that the browser means to use.
+func (t *Table) methodAskedAbout(request *Request) (method string, preflight bool) {
+	if t.allowsPreflights && request.Method == http.MethodOptions {
+		origin, _ := request.Headers.Get("origin")
+		if method, count := request.Headers.Get("access-control-request-method"); origin != "" && count == 1 {
+			return method, true
+		}
+	}
+	return request.Method, false
+}
+
+// find returns the first route that matches, with its action for the method.
+func (t *Table) find(request *Request, method string, m *Mapping) (*route, *template, *Refusal) {
+	if refusal := t.readTarget(request, method, m); refusal != nil {
+		return nil, nil, refusal
+	}
+	var near *route
+	for i := range t.routes {
+		r := &t.routes[i]
+		closeness := r.path.match(&m.path)
+		if closeness == apart || !r.host.matches(m.Host) {
+			continue
+		}
+		action := r.actionFor(method)
+		switch {
+		case action == nil:
+		case closeness == nearly && near == nil:
+			near = r
+		case closeness == nearly:
+		case near != nil && near.path.shape != r.path.shape:
+			// Many upstreams would serve the earlier route, so a laxer one must not decide.
+			return nil, nil, refuse(BadRequest, "the path differs from that of the route %s only in letter case or a final slash", near.name)
+		default:
+			m.Route = r.name
+			return r, action, nil
+		}
+	}
+	return nil, nil, refuse(NoRoute, "no route matches")
+}
+
+func (t *Table) readTarget(request *Request, method string, m *Mapping) *Refusal {
+	host, ok := canonicalHost(request.Host)
+	m.Host = host
+	switch {
+	case !ok:
+		return refuse(BadRequest, "the host is malformed")
+	case host == "" && t.usesHosts:
+		return refuse(BadRequest, "the request has no host, and routes depend on it")
+	case !isToken(method):
+		return refuse(BadRequest, "the method is missing or malformed")
+	}
+	if fault := m.path.parse(request.Target); fault != "" {
+		return refuse(BadRequest, "the path %s", fault)
+	}
+	return nil
 }

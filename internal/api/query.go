@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"maps"
 	"net/http"
 	"net/url"
@@ -56,6 +57,11 @@ func (q query) boolean(parameter string) (bool, error) {
 		return false, badRequest("%s is %s; write true or false", parameter, diag.Quote(text))
 	}
 	return value, nil
+}
+
+// CheckTriple is CheckName for a whole question.
+func CheckTriple(subject, action, resource string) error {
+	return cmp.Or(CheckName("subject", subject), CheckName("action", action), CheckName("resource", resource))
 }
 
 // CheckName refuses a subject, action or resource that no policy could hold.

@@ -9,10 +9,11 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/explain"
 )
 
 // Service is the server's Decider: it evaluates, then names, records, traces and counts the
-// answer. Set its fields before the first decision. Only Current is required.
+// answer. Set its fields before the first decision. The zero value decides and names, and keeps nothing.
 type Service struct {
 	Current  func() *policy.Policy
 	Recorder Recorder
@@ -37,13 +38,13 @@ func (s *Service) Decide(ctx context.Context, p *policy.Policy, request *Request
 	if id := trace.SpanContextFromContext(ctx).TraceID(); id.IsValid() {
 		result.TraceID = id.String()
 	}
-	s.describe(request, result)
+	result.describe()
 	result.Took = time.Since(start)
 	if err := s.record(p, request, result); err != nil {
 		// The cause may name files, so it goes to the recorder's own log and not to the caller.
 		result.Proof.Reset()
 		result.Allowed, result.Reason, result.Detail = false, AuditUnavailable, "the decision could not be recorded"
-		s.describe(request, result)
+		result.describe()
 	}
 	if span != nil {
 		endSpan(span, request, result)
@@ -54,8 +55,14 @@ func (s *Service) Decide(ctx context.Context, p *policy.Policy, request *Request
 	s.log(ctx, request, result)
 }
 
-func (s *Service) describe(request *Request, result *Result) {
-	result.Line = string(result.Reason)
+// describe sets Line. With no proof it is the reason alone: the line goes to callers, and Detail may not.
+func (r *Result) describe() {
+	if len(r.Proof.Steps) == 0 {
+		r.Line = string(r.Reason)
+		return
+	}
+	var usual [512]byte
+	r.Line = string(explain.AppendLine(usual[:0], r.Proof.Steps))
 }
 
 func (s *Service) record(p *policy.Policy, request *Request, result *Result) (err error) {
@@ -97,4 +104,6 @@ func Effect(allowed bool) string {
 }
 
 // Failed reports whether pdp, rather than the policy or the caller, is why a request was denied.
-func (r Reason) Failed() bool { return r == BudgetExceeded || r == AuditUnavailable || r == InternalError }
+func (r Reason) Failed() bool {
+	return r == BudgetExceeded || r == AuditUnavailable || r == InternalError
+}

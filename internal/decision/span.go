@@ -40,6 +40,9 @@ func endSpan(span trace.Span, request *Request, result *Result) {
 		spanText("pdp.route", request.Origin.Route),
 		attribute.Bool("pdp.dry_run", result.DryRun),
 	)
+	if result.Detail != "" {
+		span.SetAttributes(spanText("pdp.detail", result.Detail))
+	}
 	if result.Reason.Failed() {
 		span.SetStatus(codes.Error, string(result.Reason))
 	}

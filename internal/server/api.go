@@ -10,7 +10,7 @@ import (
 )
 
 func (s *server) startAPI(ctx context.Context) error {
-	options := api.Options{Decider: s.decider, Log: s.log, ReloadError: s.reloads.lastError}
+	options := api.Options{Decider: s.decider, Log: s.log, ReloadError: s.watcher.Err}
 	if path := s.config.apiTokenFile; path != "" {
 		token, err := followFiles(ctx, s, "API token", []string{path}, func(files [][]byte) (*string, error) {
 			return parseToken(path, files[0])

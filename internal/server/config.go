@@ -26,6 +26,7 @@ type Config struct {
 	apiAddr      string
 	apiTokenFile string
 	healthAddr   string
+	socketMode   modeFlag
 	dryRun       bool
 	tls          tlsConfig
 	drain        time.Duration
@@ -48,6 +49,8 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.apiTokenFile, "api-token-file", "", "require the bearer token in `FILE`; without it the API is read-only and on loopback")
 	flags.StringVar(&c.healthAddr, "health-addr", "127.0.0.1:9193", "serve /healthz, /readyz and /metrics on `ADDR`")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "let every proxied request through, and record the true decision")
+	c.socketMode = 0o660
+	flags.Var(&c.socketMode, "socket-mode", "give Unix sockets the permissions `MODE`")
 	c.tls.addFlags(flags)
 	flags.DurationVar(&c.drain, "drain", 2*time.Second, "after SIGTERM, fail /readyz but go on answering for this long")
 	flags.DurationVar(&c.stopTimeout, "stop-timeout", 10*time.Second, "after the drain, wait this long for requests in flight")

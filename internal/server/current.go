@@ -21,14 +21,15 @@ type observer func(previous, next *policy.Policy)
 
 func (c *current) policy() *policy.Policy { return c.inForce.Load() }
 
-// filesChanged takes each policy that the files compile to.
-func (c *current) filesChanged(next *policy.Policy) {
+// filesChanged takes each policy that the files compile to. An error would count as a failed reload.
+func (c *current) filesChanged(next *policy.Policy) error { //nolint:unparam // the watcher lets its owner refuse a policy
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	previous := c.inForce.Swap(next)
 	for _, notify := range c.observers {
 		notify(previous, next)
 	}
+	return nil
 }
 
 // observe calls notify now, with a nil previous, and after each swap.

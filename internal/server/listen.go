@@ -9,10 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
-	"strings"
 	"sync"
-	"syscall"
 	"time"
 )
 
@@ -45,7 +42,7 @@ type endpoint interface {
 // The caller may adjust the returned server until then.
 func (s *server) listenHTTP(name, address string, handler http.Handler) *http.Server {
 	web := &http.Server{
-		Handler:           handler,
+		Handler:           s.closingWhenDraining(handler),
 		ReadHeaderTimeout: readHeaderTimeout,
 		ReadTimeout:       readTimeout,
 		WriteTimeout:      writeTimeout,
@@ -64,6 +61,17 @@ func (s *server) listenHTTP(name, address string, handler http.Handler) *http.Se
 		return httpEndpoint{web}
 	}})
 	return web
+}
+
+// closingWhenDraining sends callers off to other replicas with an answer in hand. To close their
+// idle connections unannounced would race with their next request.
+func (s *server) closingWhenDraining(handler http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if s.draining.Load() {
+			w.Header().Set("Connection", "close")
+		}
+		handler.ServeHTTP(w, r)
+	})
 }
 
 type httpEndpoint struct{ web *http.Server }
@@ -96,7 +104,7 @@ func (s *server) openListeners(ctx context.Context) error {
 		if l.address == "" {
 			continue
 		}
-		socket, err := bind(ctx, l.address)
+		socket, err := bind(ctx, l.address, fs.FileMode(s.config.socketMode))
 		if err != nil {
 			return fmt.Errorf("--%s-addr: %w; give a free HOST:PORT, unix:PATH, or an empty value for no listener", l.name, err)
 		}
@@ -126,46 +134,4 @@ func (s *server) closeListeners(ctx context.Context) {
 		})
 	}
 	closing.Wait()
-}
-
-// socketPath gives the path of unix:PATH, or of gRPC's spelling unix://PATH.
-func socketPath(address string) (string, bool) {
-	path, ok := strings.CutPrefix(address, "unix:")
-	return strings.TrimPrefix(path, "//"), ok
-}
-
-func bind(ctx context.Context, address string) (net.Listener, error) {
-	var config net.ListenConfig
-	path, isSocket := socketPath(address)
-	if !isSocket {
-		return config.Listen(ctx, "tcp", address)
-	}
-	if path == "" {
-		return nil, errors.New("the socket has no path")
-	}
-	if isAbandoned(ctx, path) {
-		if err := os.Remove(path); err != nil {
-			return nil, err
-		}
-	}
-	return config.Listen(ctx, "unix", path)
-}
-
-// isAbandoned reports whether path is a socket that a killed process left behind.
-func isAbandoned(ctx context.Context, path string) bool {
-	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
-		return false
-	}
-	conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
-	if err == nil {
-		_ = conn.Close()
-	}
-	return errors.Is(err, syscall.ECONNREFUSED)
-}
-
-func addressOf(socket net.Listener) string {
-	if socket.Addr().Network() == "unix" {
-		return "unix:" + socket.Addr().String()
-	}
-	return socket.Addr().String()
 }

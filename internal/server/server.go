@@ -18,6 +18,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/api"
 	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/policydir"
 	"github.com/rose-ash/pdp/internal/telemetry"
 )
 
@@ -27,12 +28,14 @@ type server struct {
 	telemetry *telemetry.Telemetry
 	meter     metric.Meter
 	current   *current
+	watcher   *policydir.Watcher
 	reloads   reloads
 	decider   *decision.Service
 	api       *api.API
 
 	listeners []*listener
 	ready     atomic.Bool
+	draining  atomic.Bool
 	onDrain   func()
 	stops     []func(context.Context) error
 	failed    chan error
@@ -41,6 +44,9 @@ type server struct {
 // Run serves until SIGTERM, SIGINT or the end of ctx, and logs to logs.
 func Run(ctx context.Context, config *Config, logs io.Writer) error {
 	s := &server{config: config, log: newLogger(config, logs), current: &current{}, onDrain: func() {}, failed: make(chan error, 1)}
+	if config.drain < 0 || config.stopTimeout < 0 {
+		return errors.New("--drain and --stop-timeout cannot be negative")
+	}
 	signals := make(chan os.Signal, 2)
 	signal.Notify(signals, syscall.SIGTERM, os.Interrupt)
 	defer signal.Stop(signals)
@@ -64,7 +70,8 @@ func newLogger(config *Config, w io.Writer) *slog.Logger {
 
 func (s *server) start(ctx context.Context) error {
 	steps := []func(context.Context) error{
-		s.startTelemetry, s.startPolicy, s.startDecider, s.startAPI, s.startParts, s.startHealth, s.openListeners,
+		s.startMemory, s.startTelemetry, s.startPolicy, s.startMetrics, s.startDecider, s.startAPI,
+		s.startParts, s.startProxies, s.startHealth, s.openListeners,
 	}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
@@ -147,6 +154,7 @@ func (s *server) wait(ctx context.Context, signals <-chan os.Signal) error {
 				return nil
 			}
 			s.ready.Store(false)
+			s.draining.Store(true)
 			s.onDrain()
 			s.log.Info("draining", "for", s.config.drain.String())
 			drained = time.After(s.config.drain)

@@ -1,0 +1,144 @@
+package api
+
+import (
+	"encoding/json"
+	"errors"
+	"maps"
+	"net/http"
+	"slices"
+
+	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+	"github.com/rose-ash/pdp/pkg/explain"
+)
+
+func init() {
+	register(func(a *API) {
+		a.Read(http.MethodGet, "/v1/check", a.getCheck)
+		a.Read(http.MethodPost, "/v1/check", a.postCheck)
+	})
+}
+
+type checkRequest struct {
+	Subject  string              `json:"subject"`
+	Action   string              `json:"action"`
+	Resource string              `json:"resource"`
+	Facts    []engine.Fact       `json:"facts"`
+	Context  map[string]constant `json:"context"`
+	WhyNot   bool                `json:"why_not"`
+}
+
+// CheckAnswer is the answer of /v1/check, and of the commands that stand in for it.
+type CheckAnswer struct {
+	Allowed    bool            `json:"allowed"`
+	Reason     decision.Reason `json:"reason"`
+	Detail     string          `json:"detail,omitempty"`
+	Proof      explain.Steps   `json:"proof"`
+	WhyNot     []explain.Miss  `json:"why_not,omitzero"`
+	Revision   string          `json:"revision"`
+	DecisionID string          `json:"decision_id"`
+}
+
+// NewCheckAnswer describes a result, and shares its proof.
+func NewCheckAnswer(result *decision.Result) CheckAnswer {
+	return CheckAnswer{
+		Allowed: result.Allowed, Reason: result.Reason, Detail: result.Detail,
+		Proof: result.Proof.Steps, Revision: result.Revision, DecisionID: result.ID,
+	}
+}
+
+func (a *API) getCheck(w http.ResponseWriter, r *http.Request) error {
+	q, err := readQuery(r, "subject", "action", "resource", "why_not")
+	if err != nil {
+		return err
+	}
+	whyNot, err := q.boolean("why_not")
+	if err != nil {
+		return err
+	}
+	return a.check(w, r, &checkRequest{Subject: q["subject"], Action: q["action"], Resource: q["resource"], WhyNot: whyNot})
+}
+
+func (a *API) postCheck(w http.ResponseWriter, r *http.Request) error {
+	q, err := readQuery(r, "why_not")
+	if err != nil {
+		return err
+	}
+	whyNot, err := q.boolean("why_not")
+	if err != nil {
+		return err
+	}
+	asked, err := readJSON[checkRequest](w, r, maxBodyBytes)
+	if err != nil {
+		return err
+	}
+	asked.WhyNot = asked.WhyNot || whyNot
+	return a.check(w, r, &asked)
+}
+
+func (a *API) check(w http.ResponseWriter, r *http.Request, asked *checkRequest) error {
+	if err := CheckTriple(asked.Subject, asked.Action, asked.Resource); err != nil {
+		return err
+	}
+	request := decision.Request{
+		Subject: asked.Subject, Action: asked.Action, Resource: asked.Resource,
+		Facts: append(asked.Facts, contextFacts(asked.Context)...), Origin: originOf(r, "api"),
+	}
+	var result decision.Result
+	p := a.Decider.Policy()
+	a.Decider.Decide(traced(r), p, &request, &result)
+	if result.Reason == decision.BadRequest {
+		return badRequest("%s", result.Detail)
+	}
+	answer := NewCheckAnswer(&result)
+	if asked.WhyNot && result.Reason == decision.NoGrant {
+		answer.WhyNot = nearestMisses(p, &request, &result)
+	}
+	return writeJSON(w, answer)
+}
+
+// nearestMisses is never nil, so that a caller who asked gets a list.
+func nearestMisses(p *policy.Policy, request *decision.Request, result *decision.Result) []explain.Miss {
+	return append([]explain.Miss{}, explain.WhyNot(p.Snapshot, explain.Question{
+		Subject: request.Subject, Action: request.Action, Resource: request.Resource, Facts: request.Facts, At: result.Time,
+	})...)
+}
+
+// originOf describes an API call for the audit log.
+func originOf(r *http.Request, front string) decision.Origin {
+	return decision.Origin{Front: front, Method: r.Method, Path: r.URL.Path, RequestID: requestID(r)}
+}
+
+// requestID gives the caller's X-Request-Id, unless it is too long or odd to be one.
+func requestID(r *http.Request) string {
+	const longest = 128
+	id := r.Header.Get("X-Request-Id")
+	if len(id) > longest || slices.ContainsFunc([]byte(id), func(b byte) bool { return b < ' ' || b > '~' }) {
+		return ""
+	}
+	return id
+}
+
+// contextFacts sorts by key, so that the same request always has the same proof.
+func contextFacts(context map[string]constant) []engine.Fact {
+	var facts []engine.Fact
+	for _, key := range slices.Sorted(maps.Keys(context)) {
+		facts = append(facts, engine.Fact{"context", key, string(context[key])})
+	}
+	return facts
+}
+
+// constant is a JSON string, or the text of a number or a boolean: 42 and "42" are one constant.
+type constant string
+
+func (c *constant) UnmarshalJSON(data []byte) error {
+	switch data[0] {
+	case '"':
+		return json.Unmarshal(data, (*string)(c))
+	case '{', '[', 'n':
+		return errors.New("each value in context must be a string, a number or a boolean")
+	}
+	*c = constant(data)
+	return nil
+}

@@ -1,0 +1,99 @@
+package cli
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+func init() { register(newQueryCommand) }
+
+// queryBudget is far above a decision's, since a query lists and nobody's request waits on it.
+const queryBudget = 100 * engine.DefaultBudget
+
+type queryCommand struct {
+	policy policyFlags
+	facts  factsFlag
+	budget int
+	asJSON bool
+}
+
+type queryAnswer struct {
+	Variables []string   `json:"variables"`
+	Results   [][]string `json:"results"`
+	Revision  string     `json:"revision"`
+}
+
+func newQueryCommand() *cobra.Command {
+	var c queryCommand
+	cmd := &cobra.Command{
+		Use:     "query --policy DIR QUERY",
+		GroupID: groupAsk,
+		Short:   "Answer a Datalog query",
+		Long: `Answer a query, which is written like the body of a rule.
+
+Each answer is one line: the values of the variables in order of appearance, separated by tabs.
+Answers are sorted, and having none is not a failure. A query with no variable prints true and
+exits 0, or prints false and exits 1.`,
+		Example: `  pdp query --policy ./policy 'member_of(Who, group:editors)'
+  pdp query --policy ./policy 'permit(user:ann, Action, Resource)'
+  pdp query --policy ./policy 'eff_grant(S, edit, post:42), not permit(S, edit, post:42)'`,
+		Args: namedArgs("QUERY"),
+		RunE: func(cmd *cobra.Command, args []string) error { return c.run(cmd, args[0]) },
+	}
+	c.policy.add(cmd)
+	c.facts.add(cmd)
+	cmd.Flags().IntVar(&c.budget, "budget", queryBudget, "give up after `N` steps of work")
+	addJSONFlag(cmd, &c.asJSON)
+	return cmd
+}
+
+func (c *queryCommand) run(cmd *cobra.Command, text string) error {
+	if c.budget < 1 {
+		return usageError(cmd, "--budget must be at least 1")
+	}
+	p, err := loadPolicy(cmd, &c.policy)
+	if err != nil {
+		return err
+	}
+	session := p.Snapshot.Begin(engine.Request{At: c.policy.at.instant(), Facts: c.facts, Budget: c.budget})
+	defer session.Close()
+	variables, rows, err := session.Query(text)
+	if errors.Is(err, engine.ErrBudget) {
+		return fmt.Errorf("%w; put a constant in place of a variable, or raise --budget", err)
+	}
+	if err != nil {
+		return err
+	}
+	answer := queryAnswer{Variables: append([]string{}, variables...), Results: append([][]string{}, rows...), Revision: p.Revision}
+	if len(variables) > 0 {
+		return c.print(cmd, answer)
+	}
+	if len(rows) == 0 {
+		return cmp.Or(c.print(cmd, answer), errNegative)
+	}
+	answer.Results[0] = []string{}
+	return c.print(cmd, answer)
+}
+
+func (c *queryCommand) print(cmd *cobra.Command, answer queryAnswer) error {
+	if c.asJSON {
+		return printJSON(cmd, answer)
+	}
+	if len(answer.Variables) == 0 {
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), len(answer.Results) > 0)
+		return err
+	}
+	out := bufio.NewWriter(cmd.OutOrStdout())
+	for _, row := range answer.Results {
+		if err := writeRow(out, row...); err != nil {
+			return err
+		}
+	}
+	return out.Flush()
+}

@@ -1,0 +1,84 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rose-ash/pdp/internal/diag"
+)
+
+func init() { register(newValidateCommand) }
+
+type validateCommand struct {
+	policy policyFlags
+	strict bool
+	asJSON bool
+}
+
+type validation struct {
+	Valid    bool        `json:"valid"`
+	Revision string      `json:"revision,omitempty"`
+	Facts    int         `json:"facts"`
+	Errors   []faultJSON `json:"errors"`
+	Warnings []faultJSON `json:"warnings"`
+}
+
+type faultJSON struct {
+	File   string `json:"file,omitempty"`
+	Line   int    `json:"line,omitempty"`
+	Column int    `json:"column,omitempty"`
+	Cause  string `json:"cause"`
+	Remedy string `json:"remedy,omitempty"`
+}
+
+func newValidateCommand() *cobra.Command {
+	var c validateCommand
+	cmd := &cobra.Command{
+		Use:     "validate --policy DIR",
+		GroupID: groupAuthor,
+		Short:   "Report a policy's errors and warnings",
+		Long: `Load a policy as the server would, and report each error and warning with its place and remedy.
+
+The exit status is 0 for a policy that loads, and 2 for one that does not.`,
+		Example: `  pdp validate --policy ./policy
+  pdp validate --policy ./policy --strict --json`,
+		Args: namedArgs(),
+		RunE: func(cmd *cobra.Command, _ []string) error { return c.run(cmd) },
+	}
+	c.policy.add(cmd)
+	cmd.Flags().BoolVar(&c.strict, "strict", false, "exit 1 if there is a warning")
+	addJSONFlag(cmd, &c.asJSON)
+	return cmd
+}
+
+func (c *validateCommand) run(cmd *cobra.Command) error {
+	p, err := loadPolicy(cmd, &c.policy)
+	if err != nil {
+		if c.asJSON {
+			return cmp.Or(printJSON(cmd, validation{Errors: faultsJSON(diag.All(err)), Warnings: faultsJSON(nil)}), err)
+		}
+		return err
+	}
+	if c.asJSON {
+		err = printJSON(cmd, validation{
+			Valid: true, Revision: p.Revision, Facts: p.Snapshot.Len(), Errors: faultsJSON(nil), Warnings: faultsJSON(p.Warnings),
+		})
+	} else {
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "ok: %s, %s, %s, revision %s\n",
+			counted(len(p.Files), "file"), counted(p.Snapshot.Len(), "fact"), counted(len(p.Warnings), "warning"), p.Revision)
+	}
+	if err == nil && c.strict && len(p.Warnings) > 0 {
+		return errNegative
+	}
+	return err
+}
+
+func faultsJSON(faults diag.List) []faultJSON {
+	all := make([]faultJSON, len(faults))
+	for i, f := range faults {
+		all[i] = faultJSON{File: f.Pos.File, Line: f.Pos.Line, Column: f.Pos.Column, Cause: f.Cause, Remedy: f.Remedy}
+	}
+	return all
+}

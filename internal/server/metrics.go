@@ -1,0 +1,61 @@
+package server
+
+import (
+	"context"
+	"errors"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+)
+
+// startMetrics reports the server's own state. The decider measures decisions.
+func (s *server) startMetrics(context.Context) error {
+	_, err := s.meter.Int64ObservableCounter("pdp.policy.reloads", metric.WithUnit("{reload}"),
+		metric.WithDescription("Changes to the policy's files, by result."),
+		metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error {
+			o.Observe(s.reloads.succeeded.Load(), label("result", "success"))
+			o.Observe(s.reloads.failed.Load(), label("result", "failure"))
+			return nil
+		}))
+	return errors.Join(err,
+		s.gauge("pdp.policy.reload_failing", "", "1 from a failed reload until one succeeds.", func(o metric.Int64Observer) {
+			o.Observe(oneIf(s.watcher.Err() != nil))
+		}),
+		s.gauge("pdp.policy.info", "", "Always 1; the label is the revision in force.", func(o metric.Int64Observer) {
+			o.Observe(1, label("revision", s.current.policy().Revision))
+		}),
+		s.gauge("pdp.policy.facts", "{fact}", "Facts in the policy in force.", func(o metric.Int64Observer) {
+			o.Observe(int64(s.current.policy().Snapshot.Len()))
+		}),
+		s.gauge("pdp.policy.loaded_timestamp", "s", "When the policy in force was loaded, in Unix time.", func(o metric.Int64Observer) {
+			o.Observe(s.current.policy().LoadedAt.Unix())
+		}),
+		s.gauge("pdp.dry_run", "", "1 when every proxied request is let through.", func(o metric.Int64Observer) {
+			o.Observe(oneIf(s.config.dryRun))
+		}),
+		s.gauge("pdp.build.info", "", "Always 1; the label is pdp's version.", func(o metric.Int64Observer) {
+			o.Observe(1, label("version", s.config.version))
+		}),
+	)
+}
+
+// gauge adds a metric that is read at each scrape or export, on any goroutine.
+func (s *server) gauge(name, unit, description string, read func(metric.Int64Observer)) error {
+	_, err := s.meter.Int64ObservableGauge(name, metric.WithUnit(unit), metric.WithDescription(description),
+		metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error {
+			read(o)
+			return nil
+		}))
+	return err
+}
+
+func label(name, value string) metric.ObserveOption {
+	return metric.WithAttributes(attribute.String(name, value))
+}
+
+func oneIf(condition bool) int64 {
+	if condition {
+		return 1
+	}
+	return 0
+}

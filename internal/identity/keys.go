@@ -6,6 +6,7 @@ import (
 	"crypto/rsa"
 	"encoding/json"
 	"errors"
+	"time"
 
 	"github.com/go-jose/go-jose/v4"
 )
@@ -17,8 +18,8 @@ const (
 
 // Keys is where a verifier gets its keys: a [KeySet] or a [RemoteKeys].
 type Keys interface {
-	// Prefetch starts to load the keys, and returns at once.
-	Prefetch()
+	// Refresh starts a fetch if the keys are missing or due for one, and waits for it at most wait.
+	Refresh(wait time.Duration)
 	current() (*KeySet, error)
 	// newer returns the latest keys, after a token that the current ones did not verify.
 	newer() *KeySet
@@ -68,8 +69,8 @@ func canVerify(key jose.JSONWebKey) bool {
 	return false
 }
 
-// Prefetch has nothing to do.
-func (s *KeySet) Prefetch()                 {}
+// Refresh has nothing to do.
+func (s *KeySet) Refresh(time.Duration)     {}
 func (s *KeySet) current() (*KeySet, error) { return s, nil }
 func (s *KeySet) newer() *KeySet            { return s }
 

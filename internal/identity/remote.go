@@ -67,12 +67,13 @@ func stayOnHTTPS(next *http.Request, earlier []*http.Request) error {
 	return nil
 }
 
-// Prefetch starts a fetch if the keys are missing or due for one.
-func (r *RemoteKeys) Prefetch() {
+// Refresh implements Keys.
+func (r *RemoteKeys) Refresh(wait time.Duration) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.age() > refreshAfter {
 		r.startFetch()
+		r.await(wait)
 	}
 }
 
@@ -88,7 +89,7 @@ func (r *RemoteKeys) current() (*KeySet, error) {
 	}
 	// Once a fetch has failed, waiting for each retry would only slow every request down.
 	if age > distrustAfter || age > waitAfter && r.failure == nil {
-		r.await()
+		r.await(r.wait)
 		age = r.age()
 	}
 	if age > distrustAfter {
@@ -101,12 +102,12 @@ func (r *RemoteKeys) newer() *KeySet {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.startFetch()
-	r.await()
+	r.await(r.wait)
 	return r.set
 }
 
-// await gives up the lock while it waits, briefly, for the fetch in flight.
-func (r *RemoteKeys) await() {
+// await gives up the lock while it waits for the fetch in flight.
+func (r *RemoteKeys) await(wait time.Duration) {
 	done := r.fetching
 	if done == nil {
 		return
@@ -115,7 +116,7 @@ func (r *RemoteKeys) await() {
 	defer r.mu.Lock()
 	select {
 	case <-done:
-	case <-time.After(r.wait):
+	case <-time.After(wait):
 	}
 }
 

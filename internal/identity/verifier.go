@@ -47,9 +47,6 @@ func NewVerifier(config Config) *Verifier {
 	return v
 }
 
-// Prefetch starts to load the keys, and returns at once.
-func (v *Verifier) Prefetch() { v.config.Keys.Prefetch() }
-
 // Verify returns who a token speaks of, if it is good at the time now.
 func (v *Verifier) Verify(token string, now time.Time) (Identity, error) {
 	if len(token) > maxTokenBytes {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/decision"
 	"github.com/rose-ash/pdp/internal/routes"
+	"github.com/rose-ash/pdp/pkg/explain"
 )
 
 // The headers that pdp owns. On an allow each is set or removed, so no client's copy survives.
@@ -21,8 +22,6 @@ const (
 
 // noValue stands for a header that has no value, where a proxy cannot remove it.
 const noValue = "-"
-
-const maxProofHeader = 2048
 
 // answer is what a proxy is told, in no particular protocol. All its text is printable ASCII.
 type answer struct {
@@ -52,7 +51,7 @@ func (a *answer) build(c *check, table *routes.Table) {
 	if result.Allowed || result.DryRun {
 		a.status = http.StatusOK
 	}
-	a.set(headerDecision, effect(result), true)
+	a.set(headerDecision, decision.Effect(result.Allowed), true)
 	a.set(headerDecisionID, result.ID, true)
 	a.set(headerRevision, result.Revision, true)
 	a.set(headerProof, proofHeader(result.Line, table.ProofAudience(), a.passes()), table.ProofAudience() == routes.ToClient)
@@ -97,22 +96,15 @@ func (a *answer) explainDenial(reason decision.Reason, table *routes.Table) {
 	}
 }
 
-func effect(result *decision.Result) string {
-	if result.Allowed {
-		return "allow"
-	}
-	return "deny"
-}
-
 // proofHeader holds the line to the header's limits, whoever wrote it.
 func proofHeader(line string, audience routes.Audience, passes bool) string {
 	if audience == routes.ToNobody || audience == routes.ToUpstream && !passes {
 		return ""
 	}
 	line = percentEncode(line, false)
-	if len(line) > maxProofHeader {
-		const mark = " ... (cut)"
-		return line[:maxProofHeader-len(mark)] + mark
+	if len(line) > explain.MaxLine {
+		const mark = " [cut]"
+		return line[:explain.MaxLine-len(mark)] + mark
 	}
 	return line
 }

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"unicode/utf8"
 
 	"github.com/rose-ash/pdp/internal/decision"
@@ -21,7 +20,6 @@ type check struct {
 	request routes.Request
 	refusal *routes.Refusal // set when the request could not be read
 	body    strings.Reader  // backs request.Body in a gRPC check
-	size    int             // of the gRPC message, to which the request's strings point
 
 	mapping  routes.Mapping
 	question decision.Request
@@ -40,7 +38,7 @@ func (c *check) release() {
 	c.request = routes.Request{Headers: c.request.Headers[:0], Extensions: c.request.Extensions[:0]}
 	c.body.Reset("")
 	c.mapping.Reset()
-	c.refusal, c.size, c.question = nil, 0, decision.Request{}
+	c.refusal, c.question = nil, decision.Request{}
 	c.answer.reset()
 	checks.Put(c)
 }
@@ -53,23 +51,6 @@ func (c *check) refuse(detail string) {
 type front struct {
 	name    string
 	decider decision.Decider
-	table   atomic.Pointer[routes.Table] // the last one whose keys were asked for
-}
-
-func newFront(name string, decider decision.Decider) *front {
-	f := &front{name: name, decider: decider}
-	if p := decider.Policy(); p != nil {
-		f.notice(p.Routes)
-	}
-	return f
-}
-
-// notice fetches a new table's keys, so that they are there before a token needs them.
-func (f *front) notice(table *routes.Table) {
-	if f.table.Load() != table {
-		f.table.Store(table)
-		table.FetchKeys()
-	}
 }
 
 // decide fills in c.answer. It never panics.
@@ -81,7 +62,6 @@ func (f *front) decide(ctx context.Context, c *check) {
 		}
 	}()
 	p := f.decider.Policy()
-	f.notice(p.Routes)
 	if c.refusal == nil {
 		c.refusal = mapSafely(p.Routes, &c.request, &c.mapping)
 	}
@@ -126,7 +106,7 @@ func (c *check) ask(front string) {
 	m := &c.mapping
 	requestID, _ := c.request.Headers.Get("x-request-id")
 	c.question = decision.Request{
-		Subject: m.Subject, Action: m.Action, Resource: m.Resource, Facts: m.Facts,
+		Subject: m.Subject, Action: m.Action, Resource: m.Resource, Facts: m.Facts, At: c.request.At,
 		Origin: decision.Origin{
 			Front: front, Host: m.Host, Route: m.Route, Anonymous: m.Anonymous,
 			Method:    recordable(c.request.Method, maxRecordedWord),
@@ -139,18 +119,6 @@ func (c *check) ask(front string) {
 		c.question.Settled, c.question.Detail = reasons[c.refusal.Fault], c.refusal.Detail
 	case m.Preflight:
 		c.question.Settled, c.question.Detail = decision.Preflight, "a CORS preflight"
-	}
-	const worthCopying = 16 << 10
-	if c.size > worthCopying {
-		detach(&c.question)
-	}
-}
-
-// detach copies a question's strings, lest a queued span keep a large message alive.
-func detach(q *decision.Request) {
-	o := &q.Origin
-	for _, text := range [...]*string{&q.Subject, &q.Action, &q.Resource, &o.Host, &o.Method, &o.Path, &o.RequestID} {
-		*text = strings.Clone(*text)
 	}
 }
 

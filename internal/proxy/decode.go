@@ -59,7 +59,6 @@ func (c *check) decode(message []byte) {
 			d.attributes(f.value)
 		}
 	}
-	c.size = len(message)
 	if d.rawBody != "" {
 		d.body = d.rawBody
 	}

@@ -5,6 +5,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/rose-ash/pdp/internal/decision"
 )
 
 // The fields of envoy.service.auth.v3.CheckResponse that pdp sets, by message.
@@ -91,7 +93,7 @@ func appendHeader(b []byte, field protowire.Number, h header) []byte {
 // appendMetadata adds what Envoy's access log and later filters can read.
 func appendMetadata(b []byte, c *check) []byte {
 	b, start := open(b, responseMetadata)
-	b = appendEntry(b, "decision", effect(&c.result))
+	b = appendEntry(b, "decision", decision.Effect(c.result.Allowed))
 	b = appendEntry(b, "decision_id", c.result.ID)
 	b = appendEntry(b, "revision", c.result.Revision)
 	b = appendEntry(b, "reason", string(c.result.Reason))

@@ -46,7 +46,8 @@ func ServerOptions() []grpc.ServerOption {
 // RegisterGRPC adds envoy.service.auth.v3.Authorization to a server that was made with [ServerOptions].
 func RegisterGRPC(server grpc.ServiceRegistrar, decider decision.Decider) {
 	service := authv3.Authorization_ServiceDesc
-	service.Methods = []grpc.MethodDesc{{MethodName: "Check", Handler: newFront("grpc", decider).serveGRPC}}
+	f := &front{"grpc", decider}
+	service.Methods = []grpc.MethodDesc{{MethodName: "Check", Handler: f.serveGRPC}}
 	server.RegisterService(&service, nil)
 }
 

@@ -33,7 +33,7 @@ func ParseDialect(name string) (Dialect, error) {
 }
 
 type handler struct {
-	*front
+	front
 	dialect Dialect
 }
 
@@ -41,7 +41,7 @@ type handler struct {
 // front, which would redirect odd paths, and with DisableGeneralOptionsHandler set, or
 // "OPTIONS *" gets a 200 that the proxy takes for an allow.
 func NewHandler(decider decision.Decider, dialect Dialect) http.Handler {
-	return &handler{newFront("http", decider), dialect}
+	return &handler{front{"http", decider}, dialect}
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {

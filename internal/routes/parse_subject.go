@@ -98,16 +98,17 @@ func (s *source) parseJWT(node yamlfile.Node, groupsClaim string, readFile fileR
 	for _, algorithm := range fields.Get("algorithms").OneOrMore() {
 		config.Algorithms = append(config.Algorithms, identity.Algorithms[algorithm.OneOf(identity.Algorithms...)])
 	}
-	s.verifier = identity.NewVerifier(config)
+	s.keys = config.Keys
+	verifier := identity.NewVerifier(config)
 	switch cookie, header := parseToken(fields.Get("cookie")), strings.ToLower(parseToken(fields.Get("header"))); {
 	case cookie != "" && header != "":
 		fields.Get("header").Fail("one jwt source has both cookie and header", "write a source for each")
 	case cookie != "":
-		s.place, s.read = "the cookie "+cookie, readJWT(s.verifier, cookieToken(cookie))
+		s.place, s.read = "the cookie "+cookie, readJWT(verifier, cookieToken(cookie))
 	case header != "" && header != "authorization":
-		s.place, s.read = "the header "+header, readJWT(s.verifier, headerToken(header))
+		s.place, s.read = "the header "+header, readJWT(verifier, headerToken(header))
 	default:
-		s.place, s.read, s.bearer = "the bearer token", readJWT(s.verifier, bearerToken), true
+		s.place, s.read, s.bearer = "the bearer token", readJWT(verifier, bearerToken), true
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"io"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // Pair is a name with its value.
@@ -28,9 +29,10 @@ func (p Pairs) Get(name string) (value string, count int) {
 // Request is a client's request as a proxy describes it, whatever the proxy's protocol.
 type Request struct {
 	Method  string
-	Target  string // the undecoded path and query
-	Host    string // as the client wrote it
-	Headers Pairs  // names are in lower case
+	Target  string    // the undecoded path and query
+	Host    string    // as the client wrote it
+	Headers Pairs     // names are in lower case
+	At      time.Time // when tokens are judged; zero for now
 
 	// Only Envoy's gRPC mode sends these.
 	Extensions Pairs

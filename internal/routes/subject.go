@@ -15,12 +15,12 @@ import (
 
 // source is one place where a subject may come from.
 type source struct {
-	place    string // such as "the header x-user"
-	read     reader
-	subject  *template
-	group    *template
-	verifier *identity.Verifier // of a jwt source
-	bearer   bool
+	place   string // such as "the header x-user"
+	read    reader
+	subject *template
+	group   *template
+	keys    identity.Keys // of a jwt source
+	bearer  bool
 }
 
 // reader returns errAbsent for a request that has nothing in the source's place.
@@ -111,7 +111,10 @@ func readJWT(verifier *identity.Verifier, findToken func(Pairs) (string, error))
 		if err != nil {
 			return identity.Identity{}, err
 		}
-		return verifier.Verify(token, time.Now())
+		if request.At.IsZero() {
+			return verifier.Verify(token, time.Now())
+		}
+		return verifier.Verify(token, request.At)
 	}
 }
 
@@ -158,8 +161,8 @@ func cookieToken(name string) func(Pairs) (string, error) {
 	}
 }
 
-// jwtFilter is the metadata namespace in which Envoy's jwt_authn leaves the claims it verified.
-const jwtFilter = "envoy.filters.http.jwt_authn"
+// JWTFilter is the metadata namespace in which Envoy's jwt_authn leaves the claims it verified.
+const JWTFilter = "envoy.filters.http.jwt_authn"
 
 func readEnvoyJWT(payload string, selector identity.Selector) reader {
 	return func(request *Request) (identity.Identity, error) {
@@ -170,7 +173,7 @@ func readEnvoyJWT(payload string, selector identity.Selector) reader {
 		if proto.Unmarshal(request.Metadata, &metadata) != nil {
 			return identity.Identity{}, errors.New("the metadata is malformed")
 		}
-		claims, ok := metadata.GetFilterMetadata()[jwtFilter].GetFields()[payload]
+		claims, ok := metadata.GetFilterMetadata()[JWTFilter].GetFields()[payload]
 		if !ok {
 			return identity.Identity{}, errAbsent
 		}

@@ -7,6 +7,7 @@ package routes
 import (
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
 )
@@ -53,15 +54,15 @@ func (t *Table) TakesBearerTokens() bool {
 	return t != nil && slices.ContainsFunc(t.sources, func(s source) bool { return s.bearer })
 }
 
-// FetchKeys starts to fetch the key sets that the table names by URL, and returns at once.
-// Parse never does, so that reading a policy needs no network.
-func (t *Table) FetchKeys() {
+// FetchKeys refreshes the key sets that the table names by URL, if they are due, and waits at most
+// wait for each. Parse never fetches, so that reading a policy needs no network.
+func (t *Table) FetchKeys(wait time.Duration) {
 	if t == nil {
 		return
 	}
 	for _, s := range t.sources {
-		if s.verifier != nil {
-			s.verifier.Prefetch()
+		if s.keys != nil {
+			s.keys.Refresh(wait)
 		}
 	}
 }

@@ -1,0 +1,90 @@
+package audit
+
+import (
+	"time"
+
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// GrantPredicates are the predicates whose facts have a history, in bytewise order.
+var GrantPredicates = []string{"delegate", "deny", "grant", "role_grant"}
+
+// IsGrant reports whether a fact is of one of the GrantPredicates.
+func IsGrant(fact engine.Fact) bool {
+	switch len(fact) {
+	case 4:
+		return fact[0] == "grant" || fact[0] == "deny" || fact[0] == "role_grant"
+	case 5:
+		return fact[0] == "delegate"
+	}
+	return false
+}
+
+// UsesGrant reports whether a step is a grant that the policy states.
+func UsesGrant(step *engine.Step) bool {
+	return step.Kind == engine.Stated && IsGrant(step.Fact) && step.Origin.Source != engine.RequestSource
+}
+
+// EventKind is what happened to a grant.
+type EventKind string
+
+// The kinds. The log finds Expired by itself from a grant's until, and Used is a view of decisions.
+const (
+	Created EventKind = "created"
+	Revoked EventKind = "revoked"
+	Expired EventKind = "expired"
+	Used    EventKind = "used"
+)
+
+// Change is one source's word about a grant.
+type Change struct {
+	engine.Statement
+	Kind     EventKind // Created, Revoked or Expired
+	Time     time.Time // zero for now
+	Actor    string
+	Reason   string
+	Revision string
+}
+
+// Event is one line of a grant's history.
+type Event struct {
+	Time       time.Time `json:"time"`
+	Kind       EventKind `json:"event"`
+	Fact       string    `json:"fact"`
+	Source     string    `json:"source"`
+	Until      time.Time `json:"until,omitzero"`
+	Actor      string    `json:"actor"`
+	Reason     string    `json:"reason"`
+	Revision   string    `json:"revision"`
+	DecisionID string    `json:"decision_id,omitempty"`
+}
+
+// Use says how often decisions have used a grant or a rule. Pruning does not lower it.
+type Use struct {
+	Uses           int64     `json:"uses"`
+	LastUsed       time.Time `json:"last_used,omitzero"`
+	LastDecisionID string    `json:"last_decision_id,omitempty"`
+}
+
+// Grant is a grant as one source states it now.
+type Grant struct {
+	Fact    string    `json:"fact"`
+	Source  string    `json:"source"`
+	Since   time.Time `json:"since"`
+	Until   time.Time `json:"until,omitzero"`
+	Expired bool      `json:"expired"`
+	Use
+}
+
+// RuleUse is a rule of the latest policy.
+type RuleUse struct {
+	Rule
+	Use
+}
+
+// History is what is known of one grant, oldest event first.
+type History struct {
+	Fact string `json:"fact"`
+	Use
+	Events []Event `json:"events"`
+}

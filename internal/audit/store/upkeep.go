@@ -1,0 +1,63 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+)
+
+const (
+	indexInterval  = 500 * time.Millisecond
+	upkeepInterval = time.Second
+	tallyInterval  = time.Minute
+)
+
+func (l *Log) keepIndexing(ctx context.Context) {
+	ticker := time.NewTicker(indexInterval)
+	defer ticker.Stop()
+	for hurry := l.hurry; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-hurry:
+			if l.backlog() < min(indexBatch, l.options.MaxBacklog) {
+				continue // asked for during the last batch
+			}
+		}
+		hurry = l.hurry
+		if l.Flush() != nil {
+			hurry = nil // a failing database is tried at the ticker's pace
+		}
+	}
+}
+
+// keepUp notes gaps and expiries, prunes, and saves the use counts.
+func (l *Log) keepUp(ctx context.Context) {
+	ticker := time.NewTicker(upkeepInterval)
+	defer ticker.Stop()
+	for lastTally := time.Now(); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		now := time.Now()
+		err := errors.Join(l.prune(ctx, now), l.gaps.save(l.writer), l.writer.expire(ctx, now))
+		if err == nil && now.Sub(lastTally) >= tallyInterval {
+			err, lastTally = l.writer.write(survivesCrash, l.writer.saveTally), now
+		}
+		if ctx.Err() == nil {
+			_ = l.upkeepFault.note(err) // logged, and tried again
+		}
+	}
+}
+
+func (l *Log) prune(ctx context.Context, now time.Time) error {
+	pruned, err := l.writer.prune(ctx, l.options.Retention, now)
+	if pruned.ForSize > 0 && l.pruned.Add(pruned.ForSize) == pruned.ForSize {
+		l.options.Logger.Warn("the audit log has reached its size cap, so the oldest records now go before their time",
+			"max_bytes", l.options.Retention.MaxBytes)
+	}
+	return err
+}

@@ -22,9 +22,17 @@ const builtinSource = "builtin"
 // Question is a decision's input.
 type Question struct {
 	Subject, Action, Resource string
-	Facts                     []engine.Fact                   // request facts
-	At                        time.Time                       // judges until
-	Ask                       func(engine.Fact) (bool, error) // answers external predicates, if the policy has any
+	Facts                     []engine.Fact // request facts
+	At                        time.Time     // judges until
+
+	// Ask answers the predicates that External lists. Only a policy with an [engine.Library] that
+	// has such predicates needs the two.
+	External []string
+	Ask      func(engine.Fact) (bool, error)
+}
+
+func (q Question) fact(predicate string) engine.Fact {
+	return engine.Fact{predicate, q.Subject, q.Action, q.Resource}
 }
 
 // StepError says what is wrong with one step of a proof. Steps count from 0, as in "from".

@@ -1,0 +1,67 @@
+package explain
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/rose-ash/pdp/internal/checker"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// Answer is what a decision claims.
+type Answer struct {
+	Allowed bool
+	Reason  string // granted, denied or no_grant
+	Proof   []engine.Step
+}
+
+// ErrVerdict means that an answer's verdict does not follow from its proof, or from the policy.
+var ErrVerdict = errors.New("the verdict is wrong")
+
+// Verify confirms that an answer is right for the question under the snapshot's rules and facts:
+// every step, absence and aggregate of its proof, and the verdict. It evaluates with code of its
+// own, not the engine's. The question's request facts and time are taken on trust.
+//
+// A wrong answer gives a [*StepError] for the first bad step, or [ErrVerdict]. Any other error means
+// that Verify could not tell.
+func Verify(snapshot *engine.Snapshot, question Question, answer Answer) error {
+	for _, fact := range question.Facts {
+		if err := snapshot.Validate(fact); err != nil {
+			return fmt.Errorf("%w: no request can bring %s: %w", ErrVerdict, fact, err)
+		}
+	}
+	c, err := checker.New(snapshot, checker.Request{At: question.At, Facts: question.Facts, External: question.External, Ask: question.Ask})
+	if err != nil {
+		return err
+	}
+	switch {
+	case answer.Allowed && answer.Reason == "granted":
+		err = c.Check(question.fact("permit"), answer.Proof)
+	case !answer.Allowed && answer.Reason == "denied":
+		err = c.Check(question.fact("eff_deny"), answer.Proof)
+	case !answer.Allowed && answer.Reason == "no_grant":
+		err = verifyNoGrant(c, question, answer)
+	default:
+		err = fmt.Errorf("%w: no proof supports allowed=%t with the reason %q", ErrVerdict, answer.Allowed, answer.Reason)
+	}
+	if fault, ok := errors.AsType[*checker.Fault](err); ok {
+		return &StepError{fault.Step, fault.Cause}
+	}
+	return err
+}
+
+func verifyNoGrant(c *checker.Checker, question Question, answer Answer) error {
+	if len(answer.Proof) > 0 {
+		return &StepError{0, "the proof of no_grant must be empty"}
+	}
+	for _, fact := range []engine.Fact{question.fact("permit"), question.fact("eff_deny")} {
+		holds, err := c.Holds(fact)
+		if err != nil {
+			return err
+		}
+		if holds {
+			return fmt.Errorf("%w: the reason is no_grant, but %s holds", ErrVerdict, fact)
+		}
+	}
+	return nil
+}

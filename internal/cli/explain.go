@@ -1,0 +1,146 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rose-ash/pdp/internal/api"
+	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/pkg/engine"
+	"github.com/rose-ash/pdp/pkg/explain"
+)
+
+func init() { register(newExplainCommand) }
+
+// explanation is what explain --json prints and verify reads: a question and its answer.
+type explanation struct {
+	Subject  string        `json:"subject"`
+	Action   string        `json:"action"`
+	Resource string        `json:"resource"`
+	Facts    []engine.Fact `json:"facts,omitempty"`
+	At       time.Time     `json:"at"`
+	api.CheckAnswer
+}
+
+func (e *explanation) question() explain.Question {
+	return explain.Question{Subject: e.Subject, Action: e.Action, Resource: e.Resource, Facts: e.Facts, At: e.At}
+}
+
+var explainFormats = map[string]func(*explanation, io.Writer) error{
+	"tree":    (*explanation).writeTree,
+	"json":    func(e *explanation, w io.Writer) error { return api.EncodeJSON(w, e) },
+	"dot":     func(e *explanation, w io.Writer) error { return explain.WriteDOT(w, e.drawing()) },
+	"mermaid": func(e *explanation, w io.Writer) error { return explain.WriteMermaid(w, e.drawing()) },
+}
+
+type explainCommand struct {
+	policy policyFlags
+	facts  factsFlag
+	format string
+	asJSON bool
+}
+
+func newExplainCommand() *cobra.Command {
+	var c explainCommand
+	cmd := &cobra.Command{
+		Use:     "explain --policy DIR SUBJECT ACTION RESOURCE",
+		GroupID: groupAsk,
+		Short:   "Show why a request is allowed or denied",
+		Long: `Show the proof of an allow or of a deny, each fact with its file and line.
+Where nothing grants the request, show the nearest misses.
+
+The exit status is 0 for allow and 1 for deny, in every format.`,
+		Example: `  pdp explain --policy ./policy user:ann edit post:42
+  pdp explain --policy ./policy --format mermaid user:ann edit post:42
+  pdp explain --policy ./policy --json user:ann edit post:42 > proof.json`,
+		Args: namedArgs("SUBJECT", "ACTION", "RESOURCE"),
+		RunE: c.run,
+	}
+	c.policy.add(cmd)
+	c.facts.add(cmd)
+	addJSONFlag(cmd, &c.asJSON)
+	cmd.Flags().StringVar(&c.format, "format", "tree", "print as `FORMAT`: tree, json, dot or mermaid")
+	cmd.MarkFlagsMutuallyExclusive("json", "format")
+	formats := cobra.FixedCompletions(slices.Sorted(maps.Keys(explainFormats)), cobra.ShellCompDirectiveNoFileComp)
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("format", formats))
+	return cmd
+}
+
+func (c *explainCommand) run(cmd *cobra.Command, args []string) error {
+	if c.asJSON {
+		c.format = "json"
+	}
+	write, known := explainFormats[c.format]
+	if !known {
+		return usageError(cmd, fmt.Sprintf("unknown format %q: choose from tree, json, dot, mermaid", c.format))
+	}
+	e := &explanation{Subject: args[0], Action: args[1], Resource: args[2], Facts: c.facts, At: c.policy.at.instant().UTC()}
+	if err := c.decide(cmd, e); err != nil {
+		return err
+	}
+	if err := write(e, cmd.OutOrStdout()); err != nil || e.Allowed {
+		return err
+	}
+	return errNegative
+}
+
+func (c *explainCommand) decide(cmd *cobra.Command, e *explanation) error {
+	if err := api.CheckTriple(e.Subject, e.Action, e.Resource); err != nil {
+		return err
+	}
+	p, err := loadPolicy(cmd, &c.policy)
+	if err != nil {
+		return err
+	}
+	request := decision.Request{
+		Subject: e.Subject, Action: e.Action, Resource: e.Resource, Facts: e.Facts, At: e.At, Origin: decision.Origin{Front: "cli"},
+	}
+	var result decision.Result
+	new(decision.Service).Decide(cmd.Context(), p, &request, &result)
+	if isUndecided(&result) {
+		return errors.New(result.Detail)
+	}
+	e.CheckAnswer = api.NewCheckAnswer(&result)
+	if result.Reason == decision.NoGrant {
+		e.WhyNot = append([]explain.Miss{}, explain.WhyNot(p.Snapshot, e.question())...)
+	}
+	return nil
+}
+
+func (e *explanation) verdict() string {
+	return fmt.Sprintf("%s (%s)", decision.Effect(e.Allowed), safeText(string(e.Reason)))
+}
+
+func (e *explanation) writeTree(w io.Writer) error {
+	text := e.verdict() + "\n"
+	if e.Detail != "" {
+		text += safeText(e.Detail) + "\n"
+	}
+	if len(e.WhyNot) > 0 {
+		text += "\nNearest misses:\n"
+	}
+	for _, miss := range e.WhyNot {
+		text += "- " + miss.Message + "\n"
+	}
+	if len(e.Proof) > 0 {
+		text += "\n"
+	}
+	if _, err := io.WriteString(w, text); err != nil {
+		return err
+	}
+	return explain.WriteTree(w, e.Proof)
+}
+
+// drawing gives the steps to draw. With no grant there is no proof, and the absence is drawn.
+func (e *explanation) drawing() []engine.Step {
+	if e.Reason == decision.NoGrant {
+		return []engine.Step{{Kind: engine.Absent, Fact: engine.Fact{"eff_grant", e.Subject, e.Action, e.Resource}}}
+	}
+	return e.Proof
+}

@@ -3,7 +3,9 @@ package policy
 import (
 	"fmt"
 	"maps"
+	"path"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
@@ -11,38 +13,85 @@ import (
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
-// Misspellings warns of each predicate that a rule asks for, that has neither facts nor rules, and
-// that is a slip away from one that has. Under `not`, such a slip lets everyone in.
+// Misspellings warns of predicates that are a slip away from another and lead nowhere: one that a
+// rule asks for but that has neither facts nor rules, and one that a rule concludes but none asks for.
+// Under `not`, or in place of deny, such a slip lets everyone in.
 func Misspellings(snapshot *engine.Snapshot) diag.List {
-	rules := map[engine.Rule]syntax.Rule{}
-	defined := map[string]bool{}
-	for _, rule := range snapshot.Rules() {
-		if parsed, err := syntax.ParseRule(rule.Text); err == nil {
-			rules[rule], defined[parsed.Head.Predicate] = parsed, true
-		}
-	}
-	for predicate := range snapshot.Predicates() {
-		if Columns[predicate] != nil || hasFacts(snapshot, predicate) {
-			defined[predicate] = true
-		}
-	}
+	u := usageOf(snapshot)
 	var warnings diag.List
-	for _, rule := range snapshot.Rules() {
-		for _, literal := range rules[rule].Body {
-			if literal.Kind == syntax.Comparison || defined[literal.Predicate] || rule.Origin.Source == BuiltinSource {
+	warn := func(rule parsedRule, predicate, cause, meant string) {
+		warnings = append(warnings, diag.New(positionOf(rule.origin), syntax.Constant(predicate)+cause, "did you mean "+syntax.Constant(meant)+"?"))
+	}
+	for _, rule := range u.rules {
+		if head := rule.Head.Predicate; !u.asked[head] {
+			if meant := u.nearest(head, func(other string) bool { return u.asked[other] }); meant != "" {
+				warn(rule, head, " is used by no rule", meant)
+			}
+		}
+		for _, literal := range rule.Body {
+			if literal.Kind == syntax.Comparison || u.concluded[literal.Predicate] {
 				continue
 			}
-			if meant := diag.Nearest(literal.Predicate, maps.Keys(defined)); meant != "" {
-				warnings = append(warnings, diag.New(positionOf(rule.Origin),
-					syntax.Constant(literal.Predicate)+" has no facts and no rules", "did you mean "+syntax.Constant(meant)+"?"))
+			if meant := u.nearest(literal.Predicate, u.isDefined); meant != "" && !u.isDefined(literal.Predicate) {
+				warn(rule, literal.Predicate, " has no facts and no rules", meant)
 			}
 		}
 	}
 	return warnings
 }
 
-func hasFacts(snapshot *engine.Snapshot, predicate string) bool {
-	for range snapshot.Statements(engine.Pattern{Predicate: predicate}, nil) {
+type parsedRule struct {
+	syntax.Rule
+	origin engine.Origin
+}
+
+// usage says where a program's predicates appear. The built-in ones count as asked for and concluded.
+type usage struct {
+	snapshot         *engine.Snapshot
+	predicates       map[string]int
+	rules            []parsedRule // those of files; generated rules have no slips
+	asked, concluded map[string]bool
+}
+
+func usageOf(snapshot *engine.Snapshot) usage {
+	u := usage{snapshot: snapshot, predicates: snapshot.Predicates(), asked: map[string]bool{"permit": true}, concluded: map[string]bool{}}
+	for predicate := range Columns {
+		u.asked[predicate], u.concluded[predicate] = true, true
+	}
+	for _, rule := range snapshot.Rules() {
+		parsed, err := syntax.ParseRule(rule.Text)
+		if err != nil {
+			continue
+		}
+		u.concluded[parsed.Head.Predicate] = true
+		for _, literal := range parsed.Body {
+			u.asked[literal.Predicate] = true
+		}
+		if strings.EqualFold(path.Ext(rule.Origin.Source), ".dl") {
+			u.rules = append(u.rules, parsedRule{parsed, rule.Origin})
+		}
+	}
+	return u
+}
+
+// nearest returns a predicate of the same arity that fits and that predicate may be a slip for, or "".
+func (u usage) nearest(predicate string, fits func(other string) bool) string {
+	const shortestWord = 3 // p is no slip for q
+	var near []string
+	for other, arity := range u.predicates {
+		if other != predicate && len(other) >= shortestWord && arity == u.predicates[predicate] &&
+			diag.Nearest(predicate, slices.Values([]string{other})) != "" && fits(other) {
+			near = append(near, other)
+		}
+	}
+	return diag.Nearest(predicate, slices.Values(near))
+}
+
+func (u usage) isDefined(predicate string) bool {
+	if u.concluded[predicate] {
+		return true
+	}
+	for range u.snapshot.Statements(engine.Pattern{Predicate: predicate}, nil) {
 		return true
 	}
 	return false

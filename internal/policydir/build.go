@@ -30,8 +30,8 @@ type build struct {
 	sources  []plannedSource
 }
 
-// readNamed reads a file that a policy file names, and makes it part of the revision.
-func (b *build) readNamed(name string) ([]byte, error) {
+// openNamed reads a file that a policy file names, and makes it part of the revision.
+func (b *build) openNamed(name string) (*file, error) {
 	name = path.Clean(strings.ReplaceAll(name, `\`, "/"))
 	b.wanted = append(b.wanted, name)
 	f, err := b.listing.open(name)
@@ -41,7 +41,12 @@ func (b *build) readNamed(name string) ([]byte, error) {
 	if f.format == nil {
 		b.named[f.path] = f
 	}
-	return f.text()
+	return f, nil
+}
+
+// areUnchanged reports whether the previous policy was made from these very files.
+func (b *build) areUnchanged(files []*file) bool {
+	return !slices.ContainsFunc(files, func(f *file) bool { return !slices.Contains(b.previous.Files, f.record()) })
 }
 
 func (b *build) warn(warnings ...*diag.Error) {

@@ -58,9 +58,6 @@ func (l *Loader) read(found *listing, previous *policy.Policy) (*build, error) {
 		files[i], err = readFile(entries[i], l.summaries[entries[i].path])
 		return err
 	})
-	if !found.sameAs(scan(l.dir)) {
-		return nil, errChanging
-	}
 	if previous == nil {
 		previous = &policy.Policy{}
 	}
@@ -70,6 +67,9 @@ func (l *Loader) read(found *listing, previous *policy.Policy) (*build, error) {
 		if f != nil {
 			b.files, l.summaries[f.path] = append(b.files, f), f.summary
 		}
+	}
+	if !found.sameAs(scan(l.dir)) {
+		return nil, errChanging
 	}
 	return b, nil
 }

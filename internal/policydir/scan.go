@@ -7,7 +7,10 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/rose-ash/pdp/internal/diag"
 )
@@ -92,6 +95,10 @@ func linksIntoVolume(name string) bool {
 }
 
 func (l *listing) visit(relative, name string) {
+	if !utf8.ValidString(relative) || strings.ContainsFunc(relative, unicode.IsControl) {
+		l.fault(strconv.Quote(relative), "this name is not printable UTF-8, so a proof could not cite it", "rename it")
+		return
+	}
 	info, err := os.Lstat(name)
 	if errors.Is(err, fs.ErrNotExist) && formatOf(relative) == nil {
 		return // a temporary file, gone since its folder was read

@@ -20,6 +20,8 @@ const (
 	writerPeriod  = 30 * time.Second       // when a program still has a file open that it wrote to
 	// busyLimit ends the wait for quiet, or files that never rest would never be loaded.
 	busyLimit = 600 * time.Millisecond
+	// patience is how long a change may be held back before that is reported as a failure.
+	patience = 3 * time.Second
 )
 
 // settling tracks for how long a directory has stood still.
@@ -28,13 +30,14 @@ type settling struct {
 	now         time.Time
 	lastChange  time.Time
 	firstChange time.Time // of those not yet dealt with; zero for none
+	busySince   time.Time // when busyLimit began to run
 }
 
 func (s *settling) observe(found *listing, now time.Time) {
 	if s.last == nil || !s.last.sameAs(found) {
 		s.lastChange = now
 		if s.firstChange.IsZero() {
-			s.firstChange = now
+			s.firstChange, s.busySince = now, now
 		}
 	}
 	s.last, s.now = found, now
@@ -43,12 +46,16 @@ func (s *settling) observe(found *listing, now time.Time) {
 func (s *settling) done() { s.firstChange = time.Time{} }
 
 func (s *settling) restedFor(period time.Duration) bool {
-	overdue := !s.firstChange.IsZero() && s.now.Sub(s.firstChange) >= busyLimit
+	overdue := !s.firstChange.IsZero() && s.now.Sub(s.busySince) >= busyLimit
 	return s.now.Sub(s.lastChange) >= period || period < busyLimit && overdue
 }
 
-// mayBeIncomplete reports whether the files look as if a save were under way.
-func (s *settling) mayBeIncomplete(b *build, beingWritten map[string]bool) bool {
+func (s *settling) outOfPatience() bool {
+	return !s.firstChange.IsZero() && s.now.Sub(s.firstChange) >= patience
+}
+
+// checkComplete fails while the files look as if a save were under way.
+func (s *settling) checkComplete(b *build, beingWritten map[string]bool) error {
 	before := map[string]policy.File{}
 	for _, f := range b.previous.Files {
 		if !f.Named {
@@ -56,14 +63,24 @@ func (s *settling) mayBeIncomplete(b *build, beingWritten map[string]bool) bool 
 		}
 	}
 	var period time.Duration
+	var suspect string
 	for _, f := range b.files {
-		period = max(period, f.restNeeded(before[f.path], beingWritten[f.target]))
+		if needed := f.restNeeded(before[f.path], beingWritten[f.target]); needed > period {
+			period, suspect = needed, f.path
+		}
 		delete(before, f.path)
 	}
 	if len(before) > 0 {
 		period = max(period, cautionPeriod)
 	}
-	return !s.restedFor(period)
+	if s.restedFor(period) {
+		return nil
+	}
+	if period > busyLimit {
+		s.busySince = s.now // what is written next deserves its full caution
+	}
+	return diag.New(diag.Pos{File: suspect}, "a save seems to be under way, so changes are held back",
+		"finish writing the file and close it, or send SIGHUP to load it as it is")
 }
 
 func (f *file) restNeeded(before policy.File, beingWritten bool) time.Duration {

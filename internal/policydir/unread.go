@@ -24,7 +24,7 @@ func isIgnored(name string) bool {
 	return strings.HasPrefix(name, ".") || strings.HasPrefix(name, "~$") || strings.HasSuffix(name, "~") ||
 		strings.HasPrefix(name, "#") && strings.HasSuffix(name, "#") ||
 		strings.HasSuffix(name, "___jb_tmp___") || strings.HasSuffix(name, "___jb_old___") ||
-		name == "lost+found" || slices.Contains(backupExtensions, path.Ext(name))
+		name == "lost+found" || name == "icon\r" || slices.Contains(backupExtensions, path.Ext(name))
 }
 
 // reviewUnread speaks up about each file that is not read but might be meant to be: with an error

@@ -133,40 +133,44 @@ func (w *Watcher) look() (again bool) {
 	if compiled {
 		w.loader.releaseMemory()
 	}
-	if !held {
+	switch {
+	case held == nil:
 		w.settling.done()
+	case w.settling.outOfPatience():
+		w.tried = ""
+		w.report(held)
 	}
-	return again || held
+	return again || held != nil
 }
 
 // consider reads the files, and compiles them unless they are those last tried or must be held back.
-func (w *Watcher) consider(found *listing) (compiled, held bool) {
+func (w *Watcher) consider(found *listing) (compiled bool, held error) {
 	b, err := w.loader.read(found, w.Policy())
 	if err != nil {
-		return false, true
+		return false, err
 	}
 	fingerprint := b.fingerprint(w.named)
 	if fingerprint == w.tried {
-		return false, false
+		return false, nil
 	}
-	if w.settling.mayBeIncomplete(b, w.events.beingWritten()) {
-		return false, true
+	if err := w.settling.checkComplete(b, w.events.beingWritten()); err != nil {
+		return false, err
 	}
 	if err := b.refuseEmptied(); err != nil {
 		w.tried = fingerprint
 		w.report(err)
-		return false, false
+		return false, nil
 	}
 	next, err := b.finish()
 	if errors.Is(err, errChanging) {
-		return false, true
+		return false, err
 	}
 	if err == nil {
 		err = w.swap(next)
 	}
 	w.tried, w.named = fingerprint, b.wanted
 	w.report(err)
-	return true, false
+	return true, nil
 }
 
 // swap puts a policy in force, unless it is in force already.

@@ -36,7 +36,7 @@ func (w *writers) follow(folders map[string]bool) {
 	}
 	for watch, folder := range w.folders {
 		if _, kept := watches[watch]; !kept {
-			_, _ = unix.InotifyRmWatch(w.queue, uint32(watch)) //nolint:gosec // Watches are positive. It fails only when the folder is gone.
+			_, _ = unix.InotifyRmWatch(w.queue, uint32(watch)) // fails only when the folder is gone
 			maps.DeleteFunc(w.writing, func(name string, _ bool) bool { return filepath.Dir(name) == folder })
 		}
 	}

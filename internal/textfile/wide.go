@@ -50,16 +50,19 @@ func detectWide(data []byte) (wideEncoding, bool) {
 
 func (e wideEncoding) decode(name string, data []byte) ([]byte, error) {
 	text := make([]byte, 0, len(data)/e.width)
-	for len(data) > 0 {
-		r, size := e.next(data)
-		if size == 0 {
-			text = tidy(text)
-			return nil, diag.New(position(name, text, len(text)), "the "+e.name+" text is damaged or cut short here", saveAsUTF8)
-		}
-		text, data = utf8.AppendRune(text, r), data[size:]
+	fail := func(cause string) ([]byte, error) {
+		text = tidy(text)
+		return nil, diag.New(position(name, text, len(text)), cause, saveAsUTF8)
 	}
-	if at := e.appendedNarrowText(text); at >= 0 {
-		return nil, diag.New(position(name, text, at), "the file starts as "+e.name+" and goes on in another encoding", saveAsUTF8)
+	for at, appended := 0, e.appendedNarrowText(data); at < len(data); {
+		r, size := e.next(data[at:])
+		switch {
+		case appended >= 0 && at >= appended:
+			return fail("the file starts as " + e.name + " and goes on in another encoding")
+		case size == 0:
+			return fail("the " + e.name + " text is damaged or cut short here")
+		}
+		text, at = utf8.AppendRune(text, r), at+size
 	}
 	return text, nil
 }
@@ -87,29 +90,18 @@ func (e wideEncoding) next(data []byte) (rune, int) {
 	return 0, 0
 }
 
-// appendedNarrowText finds what `echo … >> file` leaves in a wide file, or returns -1. Such bytes
-// pair up into valid characters, which a comment or a last cell would take in without a word.
-func (e wideEncoding) appendedNarrowText(text []byte) int {
-	const shortestFact = 3 // characters, of two bytes each
-	start := bytes.LastIndexFunc(text, func(r rune) bool { return r < 0x100 }) + 1
-	for start < len(text) && !utf8.RuneStart(text[start]) {
-		start++
+// appendedNarrowText finds where `echo … >> file` added to a wide file, or returns -1. Its bytes pair
+// up into valid characters, which a comment or a last cell would take in without a word.
+func (e wideEncoding) appendedNarrowText(data []byte) int {
+	const shortestFact = 4
+	start := len(data)
+	for start > 0 && data[start-1] != 0 && data[start-1] < utf8.RuneSelf {
+		start--
 	}
-	tail := bytes.Runes(text[start:])
-	if len(tail) < shortestFact {
-		return -1
+	start = (start + e.width - 1) / e.width * e.width
+	// 上 ends in the byte of a line feed too, but a line that was typed has some punctuation.
+	if tail := data[min(start, len(data)):]; len(tail) >= shortestFact && bytes.HasSuffix(tail, []byte("\n")) && bytes.ContainsAny(tail, ",;:( \t") {
+		return start
 	}
-	lastByte := tail[len(tail)-1] & 0xFF
-	if e.order == binary.LittleEndian {
-		lastByte = tail[len(tail)-1] >> 8
-	}
-	if lastByte != '\n' {
-		return -1
-	}
-	for _, r := range tail {
-		if r > 0xFFFF || r&0x8080 != 0 {
-			return -1
-		}
-	}
-	return start
+	return -1
 }

@@ -48,9 +48,7 @@ func (a *answer) passes() bool { return a.status == http.StatusOK }
 func (a *answer) build(c *check, table *routes.Table) {
 	a.reset()
 	result := &c.result
-	if result.Allowed || result.DryRun {
-		a.status = http.StatusOK
-	}
+	a.status = Status(result)
 	a.set(headerDecision, decision.Effect(result.Allowed), true)
 	a.set(headerDecisionID, result.ID, true)
 	a.set(headerRevision, result.Revision, true)
@@ -83,17 +81,25 @@ func (a *answer) set(name, value string, public bool) {
 
 func (a *answer) explainDenial(reason decision.Reason, table *routes.Table) {
 	a.body = "access denied: " + string(reason) + "\n"
-	challenge := "Bearer"
-	switch reason {
-	case decision.BadCredentials:
-		challenge = `Bearer error="invalid_token"`
-		fallthrough
-	case decision.Unauthenticated:
-		a.status = http.StatusUnauthorized
-		if table.TakesBearerTokens() {
-			a.set("www-authenticate", challenge, true)
-		}
+	if a.status != http.StatusUnauthorized || !table.TakesBearerTokens() {
+		return
 	}
+	challenge := "Bearer"
+	if reason == decision.BadCredentials {
+		challenge = `Bearer error="invalid_token"`
+	}
+	a.set("www-authenticate", challenge, true)
+}
+
+// Status is the HTTP status with which a proxy is answered.
+func Status(result *decision.Result) int {
+	switch {
+	case result.Allowed || result.DryRun:
+		return http.StatusOK
+	case result.Reason == decision.Unauthenticated || result.Reason == decision.BadCredentials:
+		return http.StatusUnauthorized
+	}
+	return http.StatusForbidden
 }
 
 // proofHeader holds the line to the header's limits, whoever wrote it.

@@ -2,13 +2,8 @@ package routes
 
 import (
 	"errors"
-	"fmt"
 	"strings"
 	"time"
-
-	corev3 "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
-	"google.golang.org/protobuf/encoding/protojson"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/rose-ash/pdp/internal/identity"
 )
@@ -158,29 +153,5 @@ func cookieToken(name string) func(Pairs) (string, error) {
 			}
 		}
 		return single(token, count)
-	}
-}
-
-// JWTFilter is the metadata namespace in which Envoy's jwt_authn leaves the claims it verified.
-const JWTFilter = "envoy.filters.http.jwt_authn"
-
-func readEnvoyJWT(payload string, selector identity.Selector) reader {
-	return func(request *Request) (identity.Identity, error) {
-		if len(request.Metadata) == 0 {
-			return identity.Identity{}, errAbsent
-		}
-		var metadata corev3.Metadata
-		if proto.Unmarshal(request.Metadata, &metadata) != nil {
-			return identity.Identity{}, errors.New("the metadata is malformed")
-		}
-		claims, ok := metadata.GetFilterMetadata()[JWTFilter].GetFields()[payload]
-		if !ok {
-			return identity.Identity{}, errAbsent
-		}
-		text, err := protojson.Marshal(claims)
-		if err != nil {
-			return identity.Identity{}, fmt.Errorf("the claims are malformed: %w", err)
-		}
-		return selector.Read(text)
 	}
 }

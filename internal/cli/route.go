@@ -1,0 +1,159 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rose-ash/pdp/internal/api"
+	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/proxy"
+	"github.com/rose-ash/pdp/internal/routes"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+func init() { register(newRouteCommand) }
+
+type routeCommand struct {
+	policy                        policyFlags
+	headers, extensions, payloads []string
+	principal                     string
+	asJSON                        bool
+}
+
+// routeAnswer is a check's answer, after the question that the routes made of the request.
+type routeAnswer struct {
+	Route    string        `json:"route"`
+	Subject  string        `json:"subject"`
+	Action   string        `json:"action"`
+	Resource string        `json:"resource"`
+	Facts    []engine.Fact `json:"facts"`
+	Status   int           `json:"status"`
+	api.CheckAnswer
+}
+
+func newRouteCommand() *cobra.Command {
+	var c routeCommand
+	cmd := &cobra.Command{
+		Use:     "route --policy DIR METHOD URL",
+		GroupID: groupAsk,
+		Short:   "Show how a proxy's request is routed and decided",
+		Long: `Show which route of routes.yaml matches a request, the subject, action and resource that it
+gives, and the decision. Exit 0 for allow and 1 for deny. URL may be a path alone.
+
+Nothing is sent to the URL. If the request has a token and jwks is a URL, the keys are fetched.`,
+		Example: `  pdp route --policy ./policy PUT https://blog.example/posts/42 -H 'x-user: ann'
+  pdp route --policy ./policy GET /posts/42 -H "authorization: Bearer $TOKEN" --json
+  pdp route --policy ./policy GET /posts/42 --envoy-jwt 'jwt_payload={"sub": "ann"}'`,
+		Args: namedArgs("METHOD", "URL"),
+		RunE: func(cmd *cobra.Command, args []string) error { return c.run(cmd, args[0], args[1]) },
+	}
+	c.policy.add(cmd)
+	flags := cmd.Flags()
+	flags.StringArrayVarP(&c.headers, "header", "H", nil, "add a request header, `'NAME: VALUE'` (repeatable)")
+	flags.StringArrayVar(&c.extensions, "ext", nil, "add one of Envoy's context extensions, `NAME=VALUE` (repeatable)")
+	flags.StringArrayVar(&c.payloads, "envoy-jwt", nil, "add claims as if Envoy had verified them, `PAYLOAD=JSON` (repeatable)")
+	flags.StringVar(&c.principal, "principal", "", "take `NAME` for the mTLS peer")
+	addJSONFlag(cmd, &c.asJSON)
+	return cmd
+}
+
+func (c *routeCommand) run(cmd *cobra.Command, method, url string) error {
+	request, err := c.request(method, url)
+	if err != nil {
+		return usageError(cmd, err.Error())
+	}
+	p, err := loadPolicy(cmd, &c.policy)
+	if err != nil {
+		return err
+	}
+	question := proxy.Question(p.Routes, request, "cli")
+	if question.Settled == decision.InternalError { // a server would have had its keys by now
+		p.Routes.FetchKeys(10 * time.Second)
+		question = proxy.Question(p.Routes, request, "cli")
+	}
+	var result decision.Result
+	new(decision.Service).Decide(cmd.Context(), p, question, &result)
+	if result.Reason == decision.InternalError {
+		return errors.New(result.Detail)
+	}
+	if c.asJSON {
+		err = printJSON(cmd, routeAnswer{
+			question.Origin.Route, question.Subject, question.Action, question.Resource,
+			append([]engine.Fact{}, question.Facts...), proxy.Status(&result), api.NewCheckAnswer(&result),
+		})
+	} else {
+		err = printTable(cmd, routeRows(question, &result))
+	}
+	if err == nil && !result.Allowed {
+		return errNegative
+	}
+	return err
+}
+
+func (c *routeCommand) request(method, url string) (*routes.Request, error) {
+	request := &routes.Request{Method: strings.ToUpper(method), Principal: c.principal, At: c.policy.at.instant()}
+	request.Host, request.Target = splitURL(url)
+	headers, headerErr := splitPairs(c.headers, ":", "-H")
+	extensions, extensionErr := splitPairs(c.extensions, "=", "--ext")
+	payloads, payloadErr := splitPairs(c.payloads, "=", "--envoy-jwt")
+	if err := cmp.Or(headerErr, extensionErr, payloadErr); err != nil {
+		return nil, err
+	}
+	for _, header := range headers {
+		if header.Name = strings.ToLower(header.Name); header.Name == "host" {
+			request.Host = header.Value
+		}
+		request.Headers = append(request.Headers, header)
+	}
+	request.Extensions = extensions
+	return request, request.SetEnvoyClaims(payloads)
+}
+
+// splitURL leaves the path exactly as it is written. url.Parse would take //admin for a host.
+func splitURL(url string) (host, target string) {
+	url, _, _ = strings.Cut(url, "#") // as any client does
+	if scheme, rest, ok := strings.Cut(url, "://"); ok && !strings.ContainsAny(scheme, "/?") {
+		url = rest
+	}
+	end := strings.IndexAny(url+"/", "/?")
+	return url[:end], "/" + strings.TrimPrefix(url[end:], "/")
+}
+
+func splitPairs(texts []string, separator, flag string) (routes.Pairs, error) {
+	var pairs routes.Pairs
+	for _, text := range texts {
+		name, value, ok := strings.Cut(text, separator)
+		if name = strings.TrimSpace(name); !ok || name == "" {
+			return nil, fmt.Errorf("%s %s is not of the form NAME%sVALUE", flag, diag.Quote(text), separator)
+		}
+		pairs = append(pairs, routes.Pair{Name: name, Value: strings.TrimSpace(value)})
+	}
+	return pairs, nil
+}
+
+func routeRows(question *decision.Request, result *decision.Result) [][]string {
+	var rows [][]string
+	add := func(label, value string) {
+		if value != "" {
+			rows = append(rows, []string{label, value})
+		}
+	}
+	add("route", cmp.Or(question.Origin.Route, "none"))
+	add("subject", question.Subject)
+	add("action", question.Action)
+	add("resource", question.Resource)
+	if question.Settled == "" {
+		for _, fact := range question.Facts {
+			add("fact", fact.String())
+		}
+	}
+	add("decision", fmt.Sprintf("%s (%d, %s)", decision.Effect(result.Allowed), proxy.Status(result), result.Reason))
+	add("proof", result.Line)
+	return rows
+}

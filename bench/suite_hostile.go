@@ -1,0 +1,37 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/rose-ash/pdp/bench/internal/report"
+	"github.com/rose-ash/pdp/bench/internal/workload"
+)
+
+func init() { register(suite{name: "hostile", order: 30, run: runHostile}) }
+
+// runHostile tries shapes that punish a join from the wrong side, a walk by paths, or recursion.
+func runHostile(b *bench) error {
+	var rows [][]string
+	var failures []error
+	for _, c := range []struct {
+		shape workload.Shape
+		label string
+	}{
+		{workload.ManyGroups, fmt.Sprintf("A subject in %s groups", report.Count(b.facts/100))},
+		{workload.ManyGrants, fmt.Sprintf("A resource with %s grants", report.Count(b.facts/10))},
+		{workload.DenseDAG, "Two dense DAGs, ten layers each"},
+		{workload.DeepChains, fmt.Sprintf("Two chains, each %s deep", report.Count(b.facts/10))},
+	} {
+		spec := b.spec(c.shape, b.facts)
+		walk, bare, proving := newLane("walk", spec, ""), newLane("pdp", spec, ""), newLane("pdp-proof", spec, "")
+		failures = append(failures, b.race(b.fewRounds(), walk, bare, proving))
+		rows = append(rows, []string{
+			c.label, report.Count(max(walk.Workload.Facts, bare.Workload.Facts, proving.Workload.Facts)),
+			report.Number(walk.micros()), report.Number(bare.micros()), report.Number(bare.micros() / walk.micros()), report.Number(proving.micros()),
+		})
+	}
+	b.Section("Hostile shapes", "Microseconds per check, with pdp's default work budget. Medians of %d interleaved rounds.", b.fewRounds())
+	b.Table([]string{"Shape", "Facts", "Hand-written walk", "pdp", "pdp ÷ walk", "pdp, with header proof"}, rows)
+	return errors.Join(failures...)
+}

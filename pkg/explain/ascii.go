@@ -30,18 +30,19 @@ var byteClasses = func() (classes [256]uint8) {
 	return classes
 }()
 
-// isBare reports whether a name reads back the same with no quotes. It looks at each byte once,
-// because every answer's header pays for it.
-func isBare(name string) bool {
-	var seen uint8
-	for i := range len(name) {
-		seen |= byteClasses[name[i]]
+// classesOf gives the classes of all the bytes of text, four at a time: every answer pays for it.
+func classesOf(text string) (seen uint8) {
+	for ; len(text) >= 4; text = text[4:] {
+		seen |= byteClasses[text[0]] | byteClasses[text[1]] | byteClasses[text[2]] | byteClasses[text[3]]
 	}
-	if name == "" || seen&needsQuotes != 0 || byteClasses[name[0]] != 0 {
-		return false
+	for i := range len(text) {
+		seen |= byteClasses[text[i]]
 	}
-	return seen&needsCare == 0 || !strings.Contains(name, ":-") && !strings.Contains(name, "//")
+	return seen
 }
+
+// endsEarly reports whether a name holds what would end it, were it bare.
+func endsEarly(name string) bool { return strings.Contains(name, ":-") || strings.Contains(name, "//") }
 
 // appendASCII appends a rune as it stands in a JSON string of printable ASCII.
 func appendASCII(out []byte, r rune) []byte {

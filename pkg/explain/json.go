@@ -83,12 +83,10 @@ func appendOrigin(out []byte, origin engine.Origin) []byte {
 // appendEscaped appends the inside of a JSON string. It also escapes the controls that JSON lets
 // through, since logs are read in terminals.
 func appendEscaped(out []byte, text string) []byte {
-	plain := 0
-	for plain < len(text) && byteClasses[text[plain]]&needsEscape == 0 {
-		plain++
+	if classesOf(text)&needsEscape == 0 {
+		return append(out, text...)
 	}
-	out = append(out, text[:plain]...)
-	for _, r := range text[plain:] {
+	for _, r := range text {
 		if r >= utf8.RuneSelf && strconv.IsPrint(r) {
 			out = utf8.AppendRune(out, r)
 		} else {

@@ -123,7 +123,9 @@ func appendFact(out []byte, fact engine.Fact, most int) []byte {
 		case i > 1:
 			out = append(out, ',', ' ')
 		}
-		if len(name) <= most && isBare(name) {
+		seen := classesOf(name)
+		bare := name != "" && byteClasses[name[0]] == 0 && seen&needsQuotes == 0 && (seen&needsCare == 0 || !endsEarly(name))
+		if bare && len(name) <= most {
 			out = append(out, name...)
 		} else {
 			out = appendQuoted(out, name, most)

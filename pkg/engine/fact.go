@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/rose-ash/pdp/internal/store"
 	"github.com/rose-ash/pdp/internal/syntax"
 )
 
@@ -14,7 +15,7 @@ type Fact []string
 func (f Fact) String() string { return string(syntax.AppendFact(nil, f)) }
 
 // RequestSource is the Origin.Source of a request fact.
-const RequestSource = "request"
+const RequestSource = store.RequestSource
 
 // Origin says where a fact or a rule was stated.
 type Origin struct {

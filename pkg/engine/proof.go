@@ -1,5 +1,11 @@
 package engine
 
+import (
+	"github.com/rose-ash/pdp/internal/eval"
+	"github.com/rose-ash/pdp/internal/store"
+	"github.com/rose-ash/pdp/internal/syntax"
+)
+
 // StepKind says why a step of a proof holds.
 type StepKind uint8
 
@@ -41,4 +47,42 @@ type Proof struct {
 // Reset empties the proof and keeps its memory.
 func (p *Proof) Reset() {
 	p.Steps, p.names, p.premises = p.Steps[:0], p.names[:0], p.premises[:0]
+}
+
+// write gives a derivation its names.
+func (p *Proof) write(derivation eval.Proof, view *store.View) {
+	for number := range derivation.Len() {
+		firstName, firstPremise := len(p.names), len(p.premises)
+		node, args, premises := derivation.Step(number, p.premises)
+		p.Steps, p.premises = append(p.Steps, Step{}), premises
+		step := &p.Steps[number]
+		if len(premises) > firstPremise {
+			step.From = premises[firstPremise:len(premises):len(premises)]
+		}
+		switch {
+		case node.Kind == syntax.Comparison:
+			step.Kind = Compared
+		case node.Kind == syntax.Aggregate:
+			step.Kind = Aggregated
+		case node.Kind == syntax.Negative:
+			step.Kind = Absent
+		case node.Rule != nil:
+			step.Kind, step.Rule, step.Origin.Source, step.Origin.Line = Derived, node.Rule.Text, node.Rule.Pos.File, node.Rule.Pos.Line
+		default:
+			step.Kind, step.Origin = Stated, Origin(node.Origin)
+		}
+		if node.Predicate != nil {
+			p.names, args = append(p.names, node.Predicate.Name), args[:node.Predicate.Arity]
+		} else {
+			p.names = append(p.names, node.Operator.String())
+		}
+		for column, id := range args {
+			if node.Local>>column&1 != 0 {
+				p.names = append(p.names, syntax.Wildcard)
+			} else {
+				p.names = append(p.names, view.Name(id))
+			}
+		}
+		step.Fact = p.names[firstName:len(p.names):len(p.names)]
+	}
 }

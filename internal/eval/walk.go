@@ -1,0 +1,213 @@
+package eval
+
+import (
+	"github.com/rose-ash/pdp/internal/plan"
+	"github.com/rose-ash/pdp/internal/store"
+)
+
+// reach is a breadth-first walk from one value. It goes only as far as someone has looked, so a
+// subject's groups are never visited for a resource that has no grants.
+type reach struct {
+	table            // the values, nearest first
+	from     []int32 // each value's predecessor
+	expanded int     // how many values have had their steps taken
+	stride   *plan.Stride
+	args     []ID // of a step, with the context filled in
+}
+
+// reachFrom returns the number of the walk that starts at a move's column of tuple.
+func (m *Machine) reachFrom(stride *plan.Stride, tuple []ID) ID {
+	top := m.top
+	args := m.stepArgs(stride.Move, tuple)
+	args[0] = tuple[stride.Column]
+	at, isNew := m.memo.entry(stride.Tag, 0, args)
+	if isNew {
+		number, r := m.reaches.take()
+		r.reset(1)
+		r.addOne(args[0])
+		r.from, r.expanded, r.stride = append(r.from[:0], -1), 0, stride
+		if stride.Proc != nil {
+			r.args = append(r.args[:0], args...)
+		}
+		m.memo.words[at] = ID(number)
+	}
+	m.top = top
+	return m.memo.words[at]
+}
+
+// stepArgs returns a frame for a move's step, with the context filled in from tuple.
+func (m *Machine) stepArgs(move *plan.Move, tuple []ID) []ID {
+	args := m.frame(2 + len(move.Context))
+	args[0], args[1] = store.Unit, store.Unit
+	for i, column := range move.Context {
+		args[2+i] = tuple[column]
+	}
+	return args
+}
+
+// extend walks on until r has a value at the position, and reports whether it has.
+func (m *Machine) extend(r *reach, position int) bool {
+	for r.count <= position && r.expanded < r.count {
+		from, mark := r.expanded, m.View.Mark()
+		r.expanded++
+		if r.stride.Proc != nil {
+			m.stepByRules(r.stride, r.args, r.rows[from], func(next ID) { r.visit(next, from) })
+			continue
+		}
+		for rows := m.edges(r.stride, r.rows[from]); len(rows) > 1; rows = rows[2:] {
+			if m.View.Holds(rows[1]) {
+				r.visit(rows[0], from)
+			}
+		}
+		m.View.Release(mark)
+	}
+	return r.count > position
+}
+
+func (r *reach) visit(value ID, from int) {
+	if r.addOne(value) {
+		r.from = append(r.from, int32(from))
+	}
+}
+
+// edges returns the stored rows that lead on from a value.
+func (m *Machine) edges(stride *plan.Stride, from ID) []ID {
+	rows := m.View.Rows(&store.Range{Relation: stride.Scan.Relation, Column: stride.Scan.Column, Key: from})
+	m.spend(1 + len(rows)/2)
+	return rows
+}
+
+func (m *Machine) stepByRules(stride *plan.Stride, args []ID, from ID, visit func(next ID)) {
+	args[stride.From], args[1-stride.From] = from, store.Unit
+	steps := m.all(stride.Proc, args)
+	m.spend(1 + steps.count)
+	for number := range steps.count {
+		visit(steps.row(number)[1-stride.From])
+	}
+	m.done(stride.Proc, steps)
+}
+
+// step visits the values one step from a tuple's value in the stride's column.
+func (m *Machine) step(stride *plan.Stride, tuple []ID, from ID, visit func(next ID)) {
+	top, mark := m.top, m.View.Mark()
+	if stride.Proc != nil {
+		m.stepByRules(stride, m.stepArgs(stride.Move, tuple), from, visit)
+	} else {
+		for rows := m.edges(stride, from); len(rows) > 1; rows = rows[2:] {
+			if m.View.Holds(rows[1]) {
+				visit(rows[0])
+			}
+		}
+	}
+	m.top = top
+	m.View.Release(mark)
+}
+
+// whole returns a walk taken to its end.
+func (m *Machine) whole(number ID) *reach {
+	r := m.reaches.all[number]
+	if r.expanded < r.count {
+		m.extend(r, int(^uint(0)>>1))
+	}
+	return r
+}
+
+// reachesFewer reports whether a walk has at most limit values, and goes no further than it takes to know.
+func (m *Machine) reachesFewer(number ID, limit int) bool {
+	return !m.extend(m.reaches.all[number], limit)
+}
+
+// meet tries the walk's exit at every combination of the drivers' values, from the given driver
+// inwards, nearest first. With out it collects all answers; without, it stops at the first and
+// leaves the exit's answer in at.
+func (m *Machine) meet(walk *plan.Walk, driver int, start, at []ID, out *table) bool {
+	if driver == len(walk.Drivers) {
+		if out == nil {
+			return m.firstOfClauses(walk.Exit, at)
+		}
+		m.exitAll(walk, start, at, out)
+		return false
+	}
+	stride := walk.Drivers[driver]
+	r := m.reaches.all[m.reachFrom(stride, start)]
+	guard := m.guards[walk.Exit.Predicate.GuardAt+stride.Column]
+	for i := 0; i < r.count || m.extend(r, i); i++ {
+		m.spend(1)
+		if m.View.Mask(r.rows[i])&guard == 0 {
+			continue
+		}
+		if at[stride.Column] = r.rows[i]; m.meet(walk, driver+1, start, at, out) {
+			return true
+		}
+	}
+	return false
+}
+
+// begin returns a frame with the exit's first arguments.
+func (m *Machine) begin(walk *plan.Walk, start []ID) []ID {
+	at := m.frame(len(start))
+	for column, id := range start {
+		at[column] = id
+	}
+	if walk.Set != nil {
+		at[walk.Set.Column] = m.reachFrom(walk.Set, start)
+	}
+	return at
+}
+
+// carryBack turns an answer of the exit into one for the start.
+func carryBack(walk *plan.Walk, start, answer []ID) {
+	for _, stride := range walk.Drivers {
+		answer[stride.Column] = start[stride.Column]
+	}
+	if walk.Set != nil {
+		answer[walk.Set.Column] = start[walk.Set.Column]
+	}
+}
+
+func (m *Machine) walkFirst(proc *plan.Proc, args []ID) bool {
+	top := m.top
+	at := m.begin(proc.Walk, args)
+	found := m.meet(proc.Walk, 0, args, at, nil)
+	if found && !proc.Ground {
+		carryBack(proc.Walk, args, at)
+		copy(args, at)
+	}
+	m.top = top
+	return found
+}
+
+func (m *Machine) exitAll(walk *plan.Walk, start, at []ID, out *table) {
+	top := m.top
+	answers, answer := m.all(walk.Exit, at), m.frame(len(at))
+	for number := range answers.count {
+		copy(answer, answers.row(number))
+		carryBack(walk, start, answer)
+		out.add(answer)
+	}
+	m.done(walk.Exit, answers)
+	m.top = top
+}
+
+// seeds adds the answers that need no move of a free column.
+func (m *Machine) seeds(walk *plan.Walk, args []ID, out *table) {
+	top := m.top
+	m.meet(walk, 0, args, m.begin(walk, args), out)
+	m.top = top
+}
+
+func (m *Machine) walkAll(walk *plan.Walk, args []ID, out *table) {
+	m.seeds(walk, args, out)
+	top := m.top
+	moved := m.frame(len(args))
+	for number := 0; number < out.count; number++ {
+		for _, stride := range walk.Spread {
+			copy(moved, out.row(number))
+			m.step(stride, args, moved[stride.Column], func(next ID) {
+				moved[stride.Column] = next
+				out.add(moved)
+			})
+		}
+	}
+	m.top = top
+}

@@ -1,0 +1,100 @@
+package engine
+
+import (
+	"iter"
+
+	"github.com/rose-ash/pdp/internal/store"
+)
+
+// Len counts statements, expired ones included.
+func (s *Snapshot) Len() int { return s.image.Store.Len() }
+
+// Rules lists the rules in source order.
+func (s *Snapshot) Rules() []Rule {
+	rules := make([]Rule, len(s.image.Program.Rules))
+	for i, rule := range s.image.Program.Rules {
+		rules[i] = Rule{rule.Text, Origin{Source: rule.Pos.File, Line: rule.Pos.Line}}
+	}
+	return rules
+}
+
+// Predicates maps every known predicate to its arity.
+func (s *Snapshot) Predicates() map[string]int {
+	arities := make(map[string]int, len(s.image.Program.Predicates))
+	for name, predicate := range s.image.Program.Predicates {
+		arities[name] = predicate.Arity
+	}
+	return arities
+}
+
+// Pattern selects facts of one predicate. Bound maps a column, from 0, to the constant it must hold.
+type Pattern struct {
+	Predicate string
+	Bound     map[int]string
+}
+
+// intern returns the bound columns, a bit for each, and their IDs. It fails on a column out of range.
+func (p Pattern) intern(view *store.View, arity int) (bound uint32, args []store.ID, ok bool) {
+	args, found := make([]store.ID, max(arity, 1)), 0
+	for column := range arity {
+		if name, isBound := p.Bound[column]; isBound {
+			bound, args[column], found = bound|1<<column, view.Intern(name), found+1
+		}
+	}
+	return bound, args, found == len(p.Bound)
+}
+
+// Statements yields what sources state (never what rules derive), expired facts included, by index.
+// With nothing bound the order is bytewise by constants, then by source. A non-nil after resumes
+// past that fact in the same pattern's order, which depends only on which columns are bound.
+func (s *Snapshot) Statements(pattern Pattern, after Fact) iter.Seq[Statement] {
+	return func(yield func(Statement) bool) {
+		predicate := s.image.Program.Predicates[pattern.Predicate]
+		if predicate == nil || predicate.Relation == nil || after != nil && len(after) != predicate.Arity+1 {
+			return
+		}
+		var view store.View
+		view.OpenUntimed(s.image.Store)
+		bound, values, ok := pattern.intern(&view, predicate.Arity)
+		if !ok {
+			return
+		}
+		var resume []store.ID
+		if after != nil {
+			resume = make([]store.ID, predicate.Width)
+			view.InternAll(resume, after[1:])
+		}
+		var origins []store.Origin
+		for args := range view.Facts(predicate.Relation, bound, values, resume) {
+			origins = view.Origins(origins[:0], predicate.Relation, args)
+			for _, origin := range origins {
+				if !yield(Statement{nameFact(&view, predicate.Name, args[:predicate.Arity]), Origin(origin)}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func nameFact(view *store.View, predicate string, args []store.ID) Fact {
+	fact := append(make(Fact, 0, 1+len(args)), predicate)
+	for _, id := range args {
+		fact = append(fact, view.Name(id))
+	}
+	return fact
+}
+
+// Names yields every constant of the snapshot that starts with prefix, bytewise.
+// Until the next Fold that includes names whose facts have been withdrawn.
+func (s *Snapshot) Names(prefix string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		var view store.View
+		view.OpenUntimed(s.image.Store)
+		names := view.Names(store.Span{Prefix: prefix})
+		for id := names.Next(); id != store.Unit && yield(view.Name(id)); id = names.Next() {
+		}
+	}
+}
+
+// Knows reports whether Names would yield the constant.
+func (s *Snapshot) Knows(name string) bool { return s.image.Store.Find(name) != store.Unit }

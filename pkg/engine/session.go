@@ -1,0 +1,164 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/eval"
+	"github.com/rose-ash/pdp/internal/plan"
+	"github.com/rose-ash/pdp/internal/store"
+)
+
+// Errors of evaluation, for errors.Is. An answer that comes with any error is false or empty.
+var (
+	ErrBudget  = eval.ErrBudget
+	ErrRequest = errors.New("bad request") // unknown predicate, wrong arity, sealed predicate, a limit
+)
+
+// Request is what one session brings with it.
+type Request struct {
+	At    time.Time // judges until; required when the snapshot has such facts
+	Facts []Fact    // hold for this session alone; at most 10,000
+	// Budget is the steps of work that each call may take. With 0 it is enough for any walk over
+	// the snapshot: 5 million steps, or 8 for each fact if that is more. Calls that list get 20 times that.
+	Budget int
+	Ask    func(Fact) (bool, error) // answers external predicates
+}
+
+const (
+	minBudget       = 5_000_000
+	budgetPerFact   = 8
+	listingBudgets  = 20
+	maxRequestFacts = 10_000
+)
+
+// Session answers questions for one request, on one goroutine, and shares work between them.
+type Session struct {
+	machine eval.Machine
+	image   *eval.Image
+	budget  int
+	listing int
+	err     error
+
+	// The last goal's constants. A decision asks several predicates about the same ones.
+	goalNames []string
+	goalIDs   [store.MaxWidth]store.ID
+}
+
+var sessions = sync.Pool{New: func() any { return new(Session) }}
+
+// Begin opens a session, without allocating. A bad request fact is the error of every call on it.
+func (s *Snapshot) Begin(request Request) *Session {
+	session := sessions.Get().(*Session)
+	session.image, session.budget, session.listing, session.err = s.image, request.Budget, request.Budget, nil
+	if request.Budget <= 0 {
+		session.budget = max(minBudget, budgetPerFact*s.Len())
+		session.listing = listingBudgets * session.budget
+	}
+	m := &session.machine
+	m.Open(s.image)
+	m.View.Open(s.image.Store, request.At)
+	if ask := request.Ask; ask != nil {
+		m.Ask = func(predicate string, args []string) (bool, error) { return ask(append(Fact{predicate}, args...)) }
+	}
+	if request.At.IsZero() && s.image.Store.Timed() {
+		session.err = badRequest(errors.New("the snapshot has facts that expire, so the request needs a time"))
+	} else if len(request.Facts) > 0 {
+		session.err = session.assume(request.Facts)
+	}
+	return session
+}
+
+func badRequest(cause error) error { return fmt.Errorf("%w: %w", ErrRequest, cause) }
+
+func (s *Session) assume(facts []Fact) error {
+	if len(facts) > maxRequestFacts {
+		return badRequest(fmt.Errorf("%d request facts are more than the limit of %d", len(facts), maxRequestFacts))
+	}
+	for _, fact := range facts {
+		predicate, err := admit(s.image.Program, fact, diag.Pos{})
+		if err != nil {
+			return badRequest(err)
+		}
+		s.machine.View.Assume(predicate.Relation, fact[1:])
+	}
+	s.machine.View.Seal()
+	return nil
+}
+
+// Close returns the session's memory to a pool. Proofs and answers stay valid.
+func (s *Session) Close() {
+	if s.image == nil {
+		return
+	}
+	clear(s.goalNames)
+	s.image, s.goalNames = nil, s.goalNames[:0]
+	if s.machine.Close() {
+		sessions.Put(s)
+	}
+}
+
+// goal checks and interns a goal.
+func (s *Session) goal(goal Fact) (*plan.Predicate, []store.ID, error) {
+	if s.err != nil {
+		return nil, nil, s.err
+	}
+	if len(goal) == 0 {
+		return nil, nil, badRequest(goal.check(diag.Pos{}))
+	}
+	predicate, err := s.image.Program.Resolve(plan.Use{Predicate: goal[0], Arity: len(goal) - 1})
+	if err != nil {
+		return nil, nil, badRequest(err)
+	}
+	if len(goal) == 1 || !slices.Equal(s.goalNames, goal[1:]) {
+		s.goalNames, s.goalIDs[0] = append(s.goalNames[:0], goal[1:]...), store.Unit
+		known := s.machine.View.OwnNames()
+		s.machine.View.InternAll(s.goalIDs[:], s.goalNames)
+		// A name that the snapshot knows was checked when it was stated.
+		if s.machine.View.OwnNames() > 0 {
+			s.met(known)
+			if err := goal.check(diag.Pos{}); err != nil {
+				s.goalNames = s.goalNames[:0]
+				return nil, nil, badRequest(err)
+			}
+		}
+	}
+	return predicate, s.goalIDs[:predicate.Width], nil
+}
+
+// met forgets answers that ranged over all names, if there are now more of the request's than known.
+func (s *Session) met(known int) {
+	if s.image.Program.Enumerates && s.machine.View.OwnNames() > known {
+		s.machine.Forget()
+	}
+}
+
+// Holds reports whether a fact is stated or can be derived.
+func (s *Session) Holds(goal Fact) (holds bool, err error) {
+	predicate, args, err := s.goal(goal)
+	if err == nil {
+		err = s.machine.Run(s.budget, func() { holds = s.machine.Holds(predicate, args) })
+	}
+	return holds, err
+}
+
+// Prove is Holds that also writes the canonical proof, or empties it.
+//
+// A stated fact is never derived. Of several ways to derive a fact, a walk takes the one that moves
+// its last column least, then its first; then earlier rules win, then names that sort earlier.
+func (s *Session) Prove(goal Fact, proof *Proof) (bool, error) {
+	proof.Reset()
+	if holds, err := s.Holds(goal); !holds {
+		return false, err
+	}
+	predicate := s.image.Program.Predicates[goal[0]]
+	// Deriving each step again takes a small multiple of the work that found them.
+	err := s.machine.Run(8*min(s.budget, 1<<40), func() {
+		proof.write(s.machine.Prove(predicate, s.goalIDs[:predicate.Width]), &s.machine.View)
+	})
+	return err == nil, err
+}

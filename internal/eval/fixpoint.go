@@ -59,6 +59,14 @@ func (f *fixpoints) reset() {
 	}
 }
 
+// ForgetDerivations makes the next proof independent of earlier questions, which decide how a
+// fixpoint first derives each fact. Walks and joins keep no such history.
+func (m *Machine) ForgetDerivations() {
+	if m.spaces.used > 0 {
+		m.Forget()
+	}
+}
+
 // spaceFor gives each question to a tangled component a space of its own, because there one
 // question can be asked in the middle of another and needs a final answer.
 func (f *fixpoints) spaceFor(predicate *plan.Predicate) *space {

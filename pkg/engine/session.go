@@ -152,6 +152,7 @@ func (s *Session) Holds(goal Fact) (holds bool, err error) {
 // its last column least, then its first; then earlier rules win, then names that sort earlier.
 func (s *Session) Prove(goal Fact, proof *Proof) (bool, error) {
 	proof.Reset()
+	s.machine.ForgetDerivations()
 	if holds, err := s.Holds(goal); !holds {
 		return false, err
 	}

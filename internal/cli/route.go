@@ -154,6 +154,9 @@ func routeRows(question *decision.Request, result *decision.Result) [][]string {
 		}
 	}
 	add("decision", fmt.Sprintf("%s (%d, %s)", decision.Effect(result.Allowed), proxy.Status(result), result.Reason))
-	add("proof", result.Line)
+	add("detail", result.Detail)
+	if len(result.Proof.Steps) > 0 {
+		add("proof", result.Line)
+	}
 	return rows
 }

@@ -38,7 +38,7 @@ func (r *lineReader) next() (diag.Pos, []string, error) {
 			return r.at, nil, err
 		}
 	}
-	if !r.scanner.Scan() {
+	if !r.scanner.Scan() || r.scanner.Err() != nil { // after a failed read, the scanner offers half a line
 		if errors.Is(r.scanner.Err(), bufio.ErrTooLong) {
 			return r.at, nil, diag.New(r.at, fmt.Sprintf("the line is longer than %d bytes", syntax.MaxLineBytes), "write one check a line")
 		}

@@ -76,7 +76,7 @@ func TestCheckRefusesBadQueries(t *testing.T) {
 		"action=read&resource=doc":             "subject is missing",
 		"subject=ann&action=&resource=doc":     "action is missing",
 		good + "&subject=bob":                  "subject is given 2 times",
-		good + "&resourse=x":                   "did you mean resource?",
+		good + "&resorce=x":                    "did you mean resource?",
 		good + "&freshness=1":                  "this call takes subject, action",
 		good + "&why_not=please":               "write true or false",
 		good + ";x":                            "percent-encode",

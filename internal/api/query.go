@@ -39,16 +39,6 @@ func readQuery(r *http.Request, known ...string) (query, error) {
 	return parameters, nil
 }
 
-// require checks that each parameter holds a name.
-func (q query) require(parameters ...string) error {
-	for _, parameter := range parameters {
-		if err := CheckName(parameter, q[parameter]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // boolean reads true or false. A parameter that is left out is false.
 func (q query) boolean(parameter string) (bool, error) {
 	text, given := q[parameter]

@@ -22,7 +22,7 @@ type observer func(previous, next *policy.Policy)
 func (c *current) policy() *policy.Policy { return c.inForce.Load() }
 
 // filesChanged takes each policy that the files compile to. An error would count as a failed reload.
-func (c *current) filesChanged(next *policy.Policy) error { //nolint:unparam // the watcher lets its owner refuse a policy
+func (c *current) filesChanged(next *policy.Policy) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	previous := c.inForce.Swap(next)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/chi/v5/middleware"
@@ -22,6 +23,7 @@ func (s *server) startHealth(context.Context) error {
 		_, _ = io.WriteString(w, "ready\n")
 	})
 	router.Method(http.MethodGet, "/metrics", s.telemetry.Metrics)
-	s.listenHTTP("health", s.config.healthAddr, router)
+	// In a pod this port is open to the network, and no proxy keeps connections to it.
+	s.listenHTTP("health", s.config.healthAddr, router).IdleTimeout = 2 * time.Minute
 	return nil
 }

@@ -22,6 +22,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/identity/identitytest"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/routes"
 	"github.com/rose-ash/pdp/pkg/engine"
@@ -63,13 +64,11 @@ func newService(t testing.TB, facts, routesText string) *decision.Service {
 	p := &policy.Policy{Revision: strings.Repeat("f", 64)}
 	p.Snapshot, err = policy.Compile(source)
 	must(t, err)
-	p.Routes, err = routes.Parse("routes.yaml", []byte(routesText), func(string) ([]byte, error) { return []byte(testKeys), nil })
+	keys := identitytest.JWKS(t, identitytest.NewKey(t, "k"))
+	p.Routes, err = routes.Parse("routes.yaml", []byte(routesText), func(string) ([]byte, error) { return []byte(keys), nil })
 	must(t, err)
 	return &decision.Service{Current: func() *policy.Policy { return p }}
 }
-
-// testKeys is a key set whose private half nobody has.
-const testKeys = `{"keys": [{"kty": "OKP", "crv": "Ed25519", "x": "WGZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmZmY"}]}`
 
 // record is what the tests keep of a decision.
 type record struct {

@@ -83,7 +83,7 @@ func (m *Machine) distinct(literal *plan.Literal, registers []ID) *table {
 	all, values, facts := m.newTable(len(literal.Args)), m.newTable(1), m.newTable(len(literal.Args))
 	m.run(literal.Inner, registers, all)
 	for number := range all.count {
-		if fact := all.row(number); values.addOne(fact[literal.Over]) {
+		if fact := all.row(number); values.add(fact[literal.Over : literal.Over+1]) {
 			facts.add(fact)
 		}
 	}

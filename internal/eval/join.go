@@ -48,7 +48,7 @@ func (m *Machine) test(op *plan.Op, registers []ID) bool {
 	case plan.OpNot:
 		return !m.run(op.Literal.Inner, registers, nil)
 	case plan.OpMember:
-		return m.whole(registers[op.Walk]).position(m.value(op.Args[0], registers)) >= 0
+		return m.walkReaches(registers[op.Walk], m.value(op.Args[0], registers))
 	case plan.OpCompare:
 		return m.compare(op.Literal.Operator, m.value(op.Literal.Args[0], registers), m.value(op.Literal.Args[1], registers))
 	default:
@@ -67,7 +67,7 @@ func (m *Machine) bind(binds []plan.Bind, row, registers []ID, walk plan.Term) b
 			}
 			continue
 		}
-		if bind.Action == plan.Filter && m.whole(registers[walk]).position(value) < 0 {
+		if bind.Action == plan.Filter && !m.walkReaches(registers[walk], value) {
 			return false
 		}
 		registers[bind.Term] = value
@@ -160,7 +160,7 @@ func (m *Machine) keys(op *plan.Op, registers []ID, out *table) (stopped bool) {
 func (m *Machine) each(op *plan.Op, registers []ID, out *table) bool {
 	r := m.reaches.all[registers[op.Walk]]
 	for i := 0; m.extend(r, i); i++ {
-		if m.try(op, r.rows[i], registers, out) {
+		if m.try(op, r.values[i].id, registers, out) {
 			return true
 		}
 	}

@@ -209,7 +209,7 @@ func (m *Machine) nearest(walk *plan.Walk, start, end []ID) {
 		best = min(best, r.position(answers.row(i)[column]))
 	}
 	m.done(walk.ExitAll, answers)
-	end[column] = r.rows[best]
+	end[column] = r.values[best].id
 }
 
 // follow moves at's column to end's, with a step of the proof for each move. It returns the last node.
@@ -220,8 +220,8 @@ func (m *Machine) follow(number int32, stride *plan.Stride, start, at, end []ID)
 	}
 	r := m.reaches.all[m.reachFrom(stride, start)]
 	p.path = p.path[:0]
-	for i := r.position(end[column]); i > 0; i = int(r.from[i]) {
-		p.path = append(p.path, r.rows[i])
+	for i := r.position(end[column]); i > 0; i = int(r.values[i].from) {
+		p.path = append(p.path, r.values[i].id)
 	}
 	for _, value := range slices.Backward(p.path) {
 		top := m.top

@@ -42,11 +42,9 @@ func (m *Machine) flood(walk *plan.Walk, args []ID, column int) []ID {
 	m.release(seeds)
 	stride := walk.Spread[0]
 	guard := m.guards[stride.Step.GuardAt+1]
-	const ahead = 32
+	const ahead = 12
 	for i := 0; i < len(marks.ids); i++ {
-		if i%ahead == 0 {
-			m.View.Prefetch(marks.ids[i:min(i+ahead, len(marks.ids))])
-		}
+		m.View.Prefetch(marks.ids[min(i+ahead, len(marks.ids)-1)])
 		if m.View.Mask(marks.ids[i])&guard != 0 {
 			m.step(stride, args, marks.ids[i], marks.add)
 		}

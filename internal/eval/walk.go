@@ -5,36 +5,6 @@ import (
 	"github.com/rose-ash/pdp/internal/store"
 )
 
-// reach is a breadth-first walk from one value. It goes only as far as someone has looked, so a
-// subject's groups are never visited for a resource that has no grants.
-type reach struct {
-	table            // the values, nearest first
-	from     []int32 // each value's predecessor
-	expanded int     // how many values have had their steps taken
-	stride   *plan.Stride
-	args     []ID // of a step, with the context filled in
-}
-
-// reachFrom returns the number of the walk that starts at a move's column of tuple.
-func (m *Machine) reachFrom(stride *plan.Stride, tuple []ID) ID {
-	top := m.top
-	args := m.stepArgs(stride.Move, tuple)
-	args[0] = tuple[stride.Column]
-	at, isNew := m.memo.entry(stride.Tag, 0, args)
-	if isNew {
-		number, r := m.reaches.take()
-		r.reset(1)
-		r.addOne(args[0])
-		r.from, r.expanded, r.stride = append(r.from[:0], -1), 0, stride
-		if stride.Proc != nil {
-			r.args = append(r.args[:0], args...)
-		}
-		m.memo.words[at] = ID(number)
-	}
-	m.top = top
-	return m.memo.words[at]
-}
-
 // stepArgs returns a frame for a move's step, with the context filled in from tuple.
 func (m *Machine) stepArgs(move *plan.Move, tuple []ID) []ID {
 	args := m.frame(2 + len(move.Context))
@@ -43,38 +13,6 @@ func (m *Machine) stepArgs(move *plan.Move, tuple []ID) []ID {
 		args[2+i] = tuple[column]
 	}
 	return args
-}
-
-// extend walks on until r has a value at the position, and reports whether it has.
-func (m *Machine) extend(r *reach, position int) bool {
-	for r.count <= position && r.expanded < r.count {
-		from, mark := r.expanded, m.View.Mark()
-		r.expanded++
-		if r.stride.Proc != nil {
-			m.stepByRules(r.stride, r.args, r.rows[from], func(next ID) { r.visit(next, from) })
-			continue
-		}
-		for rows := m.edges(r.stride, r.rows[from]); len(rows) > 1; rows = rows[2:] {
-			if m.View.Holds(rows[1]) {
-				r.visit(rows[0], from)
-			}
-		}
-		m.View.Release(mark)
-	}
-	return r.count > position
-}
-
-func (r *reach) visit(value ID, from int) {
-	if r.addOne(value) {
-		r.from = append(r.from, int32(from))
-	}
-}
-
-// edges returns the stored rows that lead on from a value.
-func (m *Machine) edges(stride *plan.Stride, from ID) []ID {
-	rows := m.View.Rows(&store.Range{Relation: stride.Scan.Relation, Column: stride.Scan.Column, Key: from})
-	m.spend(1 + len(rows)/2)
-	return rows
 }
 
 func (m *Machine) stepByRules(stride *plan.Stride, args []ID, from ID, visit func(next ID)) {
@@ -93,7 +31,8 @@ func (m *Machine) step(stride *plan.Stride, tuple []ID, from ID, visit func(next
 	if stride.Proc != nil {
 		m.stepByRules(stride, m.stepArgs(stride.Move, tuple), from, visit)
 	} else {
-		for rows := m.edges(stride, from); len(rows) > 1; rows = rows[2:] {
+		rows := m.View.Edges(stride.Scan.Relation, stride.Scan.Column, from)
+		for m.spend(1 + len(rows)/2); len(rows) > 1; rows = rows[2:] {
 			if m.View.Holds(rows[1]) {
 				visit(rows[0])
 			}
@@ -101,20 +40,6 @@ func (m *Machine) step(stride *plan.Stride, tuple []ID, from ID, visit func(next
 	}
 	m.top = top
 	m.View.Release(mark)
-}
-
-// whole returns a walk taken to its end.
-func (m *Machine) whole(number ID) *reach {
-	r := m.reaches.all[number]
-	if r.expanded < r.count {
-		m.extend(r, int(^uint(0)>>1))
-	}
-	return r
-}
-
-// reachesFewer reports whether a walk has at most limit values, and goes no further than it takes to know.
-func (m *Machine) reachesFewer(number ID, limit int) bool {
-	return !m.extend(m.reaches.all[number], limit)
 }
 
 // meet tries the walk's exit at every combination of the drivers' values, from the given driver
@@ -131,12 +56,16 @@ func (m *Machine) meet(walk *plan.Walk, driver int, start, at []ID, out *table) 
 	stride := walk.Drivers[driver]
 	r := m.reaches.all[m.reachFrom(stride, start)]
 	guard := m.guards[walk.Exit.Predicate.GuardAt+stride.Column]
-	for i := 0; i < r.count || m.extend(r, i); i++ {
+	for i := 0; i < len(r.values); i++ {
 		m.spend(1)
-		if m.View.Mask(r.rows[i])&guard == 0 {
+		// Staying one value ahead lets its record load while the exit is tried at this one.
+		if i+1 == len(r.values) && r.expanded <= i {
+			m.extend(r, i+1)
+		}
+		if m.View.Mask(r.values[i].id)&guard == 0 {
 			continue
 		}
-		if at[stride.Column] = r.rows[i]; m.meet(walk, driver+1, start, at, out) {
+		if at[stride.Column] = r.values[i].id; m.meet(walk, driver+1, start, at, out) {
 			return true
 		}
 	}

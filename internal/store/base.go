@@ -2,6 +2,7 @@ package store
 
 import (
 	"hash/maphash"
+	"slices"
 	"sort"
 	"unsafe"
 )
@@ -18,8 +19,8 @@ type base struct {
 	records []ID // every name's ID, ascending, without Unit
 
 	// An open-addressed table of IDs. The bits that an ID leaves free hold part of the hash.
-	slots  []uint32
-	idMask uint32
+	slots  []ID
+	idMask ID
 
 	bits    []uint32 // by Index
 	keys    [][]ID   // by a relation's first Index: the names in its first column
@@ -60,17 +61,17 @@ func (b *base) name(id ID) string {
 
 // section returns all the rows that an index has for a key.
 func (b *base) section(key ID, index Index) []ID {
-	sizes := b.slab[key+1]
-	directory := b.slab[key+headerWords:][:sizes>>16]
-	at := key + headerWords + sizes>>16 + (sizes&0xffff+3)/4
-	for _, entry := range directory {
-		words := entry & 0xffff
+	record := b.slab[key:]
+	sizes := uint(record[1])
+	at := headerWords + sizes>>16 + (sizes&0xffff+3)/4
+	for _, entry := range record[headerWords : headerWords+sizes>>16] {
+		words := uint(entry & 0xffff)
 		if words == longSection {
-			words = b.slab[at]
+			words = uint(record[at])
 			at++
 		}
 		if Index(entry>>16) == index {
-			return b.slab[at : at+words]
+			return record[at : at+words]
 		}
 		at += words
 	}
@@ -79,31 +80,51 @@ func (b *base) section(key ID, index Index) []ID {
 
 func (b *base) slotOf(hash uint64) int { return int((hash >> 32) * uint64(len(b.slots)) >> 32) }
 
-// find returns a name's ID, or Unit. hash is the name's.
-func (b *base) find(name string, hash uint64) ID {
-	for at := b.slotOf(hash); ; at++ {
+// probe returns the next ID from slot at on whose name may have the hash, or Unit, and where to go on.
+func (b *base) probe(at int, hash uint64) (ID, int) {
+	for ; ; at++ {
 		if at == len(b.slots) {
 			at = 0
 		}
-		slot := b.slots[at]
-		if slot == 0 {
-			return Unit
-		}
-		if id := ID(slot & b.idMask); (slot^uint32(hash))&^b.idMask == 0 && b.name(id) == name {
-			return id
+		if slot := b.slots[at]; slot == 0 || (slot^ID(hash))&^b.idMask == 0 {
+			return slot & b.idMask, at + 1
 		}
 	}
 }
 
-func (b *base) enter(id ID) {
-	hash := maphash.String(seed, b.name(id))
-	at := b.slotOf(hash)
-	for b.slots[at] != 0 {
-		if at++; at == len(b.slots) {
-			at = 0
+// likely is find without reading any record, so it can be wrong.
+func (b *base) likely(hash uint64) ID {
+	id, _ := b.probe(b.slotOf(hash), hash)
+	return id
+}
+
+// find returns a name's ID, or Unit. hash is the name's.
+func (b *base) find(name string, hash uint64) ID {
+	id, next := b.probe(b.slotOf(hash), hash)
+	for id != Unit && b.name(id) != name {
+		id, next = b.probe(next, hash)
+	}
+	return id
+}
+
+// enterRecords fills the slots, a batch at a time so that their cache misses overlap.
+func (b *base) enterRecords() {
+	var hashes [32]uint64
+	for batch := range slices.Chunk(b.records, len(hashes)) {
+		for i, id := range batch {
+			hashes[i] = maphash.String(seed, b.name(id))
+			prefetch(&b.slots[b.slotOf(hashes[i])])
+		}
+		for i, id := range batch {
+			at := b.slotOf(hashes[i])
+			for b.slots[at] != 0 {
+				if at++; at == len(b.slots) {
+					at = 0
+				}
+			}
+			b.slots[at] = ID(hashes[i])&^b.idMask | id
 		}
 	}
-	b.slots[at] = uint32(hash)&^b.idMask | uint32(id)
 }
 
 func (b *base) sourceOf(line uint32) int {

@@ -37,8 +37,10 @@ type piece struct {
 
 // sortedIndex has rows of the columns in the index's order, then the line word.
 type sortedIndex struct {
-	stride int
-	rows   []ID
+	relation *Relation
+	column   int
+	rows     []ID
+	keys     int // distinct
 }
 
 // Build makes a store of the inputs, whose predicates must all be in the catalog.
@@ -61,7 +63,7 @@ func Build(catalog *Catalog, inputs []Input, constants []string) (*Store, error)
 	parallel.Each(len(runs), func(i int) { runs[i].names, runs[i].numbers = sortedNames(runs[i].names) })
 	b.names = mergeNames(runs)
 	parallel.Each(len(catalog.all), func(i int) { b.sortRelation(catalog.all[i]) })
-	if err := b.layOut(catalog); err != nil {
+	if err := b.layOut(); err != nil {
 		return nil, err
 	}
 	return &Store{base: b.base, catalog: catalog, statements: b.base.rows}, nil
@@ -105,7 +107,7 @@ func (b *builder) sortRelation(relation *Relation) {
 	width, stride, limit := relation.Width, relation.Width+1, len(b.names.ends)
 	rows, spare := sortRows(rows, make([]ID, len(rows)), stride, width, limit)
 	rows = b.dropRepeats(rows, width)
-	b.indexes[relation.first] = sortedIndex{stride, rows}
+	b.indexes[relation.first] = sortedIndex{relation: relation, rows: rows}
 	for key := 1; key < width; key++ {
 		permuted := make([]ID, len(rows))
 		for position := range stride {
@@ -119,7 +121,7 @@ func (b *builder) sortRelation(relation *Relation) {
 		}
 		// The last column of this order is the first of the order that the rows are in already.
 		permuted, spare = sortRows(permuted, spare[:len(rows)], stride, width-1, limit)
-		b.indexes[relation.Index(key)] = sortedIndex{stride, permuted}
+		b.indexes[relation.Index(key)] = sortedIndex{relation: relation, column: key, rows: permuted}
 	}
 }
 
@@ -168,10 +170,11 @@ func (b *builder) dropRepeats(rows []ID, width int) []ID {
 
 // sections calls do with each key and its rows, which still have the key in front.
 func (s sortedIndex) sections(do func(key ID, rows []ID, words int)) {
+	stride := s.relation.Width + 1
 	for start := 0; start < len(s.rows); {
-		end, words := start+s.stride, s.stride-1
+		end, words := start+stride, stride-1
 		for end < len(s.rows) && s.rows[end] == s.rows[start] {
-			end, words = end+s.stride, words+s.stride-1
+			end, words = end+stride, words+stride-1
 		}
 		do(s.rows[start], s.rows[start:end], words)
 		start = end
@@ -179,7 +182,7 @@ func (s sortedIndex) sections(do func(key ID, rows []ID, words int)) {
 }
 
 // layOut writes the records.
-func (b *builder) layOut(catalog *Catalog) error {
+func (b *builder) layOut() error {
 	ids, sections, err := b.place()
 	if err != nil {
 		return err
@@ -201,14 +204,12 @@ func (b *builder) layOut(catalog *Catalog) error {
 		next[rank], sections[rank] = at+ID(nameWords(len(name))), 0
 	}
 	b.names = nil
-	base.slots, base.idMask = make([]uint32, len(ids)*3/2+1), 1<<bits.Len(uint(len(base.slab)))-1
+	base.slots, base.idMask = make([]ID, len(ids)*3/2+1), 1<<bits.Len(uint(len(base.slab)))-1
 	parallel.Each(2, func(job int) {
 		if job == 0 {
-			b.writeSections(catalog, ids, next, sections)
-			return
-		}
-		for _, id := range base.records {
-			base.enter(id)
+			b.writeSections(ids, next, sections)
+		} else {
+			base.enterRecords()
 		}
 	})
 	return nil
@@ -218,13 +219,15 @@ func (b *builder) layOut(catalog *Catalog) error {
 func (b *builder) place() (ids []ID, sections []uint16, err error) {
 	ids, sections = make([]ID, len(b.names.ends)), make([]uint16, len(b.names.ends))
 	total := 0
-	for _, index := range b.indexes {
+	b.indexes = slices.DeleteFunc(b.indexes, func(index sortedIndex) bool { return len(index.rows) == 0 })
+	for i, index := range b.indexes {
 		index.sections(func(key ID, _ []ID, words int) {
 			if words >= longSection {
 				words++
 			}
 			ids[key] += ID(1 + words)
 			sections[key]++
+			b.indexes[i].keys++
 			total += 1 + words
 		})
 	}
@@ -242,42 +245,40 @@ func (b *builder) place() (ids []ID, sections []uint16, err error) {
 	return ids, sections, nil
 }
 
-func (b *builder) writeSections(catalog *Catalog, ids, next []ID, written []uint16) {
-	slab, populated := b.base.slab, 0
-	for _, relation := range catalog.all {
-		b.base.rows += len(b.indexes[relation.first].rows) / (relation.Width + 1)
-		var keys []ID
-		for column := range relation.Width {
-			number := relation.Index(column)
-			index := b.indexes[number]
-			if len(index.rows) == 0 {
-				continue
-			}
-			bit := uint32(1) << (populated % indexBits)
-			b.base.bits[number], b.indexes[number], populated = bit, sortedIndex{}, populated+1
-			index.sections(func(key ID, rows []ID, words int) {
-				id, at := ids[key], next[key]
-				slab[id] |= ID(bit)
-				slab[id+headerWords+ID(written[key])] = ID(number)<<16 | ID(min(words, longSection))
-				if words >= longSection {
-					slab[at] = ID(words)
-					at++
-				}
-				for ; len(rows) > 0; rows = rows[index.stride:] {
-					for _, rank := range rows[1:relation.Width] {
-						slab[at] = ids[rank]
-						at++
-					}
-					slab[at] = rows[relation.Width]
-					at++
-				}
-				next[key] = at
-				written[key]++
-				if column == 0 {
-					keys = append(room(keys, 1), id)
-				}
-			})
+// writeSections puts the indexes with the shortest sections first, so that a name's few edges
+// share a cache line with its header however many other facts it has.
+func (b *builder) writeSections(ids, next []ID, written []uint16) {
+	slices.SortStableFunc(b.indexes, func(x, y sortedIndex) int { return len(x.rows)/x.keys - len(y.rows)/y.keys })
+	slab := b.base.slab
+	for i, index := range b.indexes {
+		b.indexes[i] = sortedIndex{}
+		number, width, bit := index.relation.Index(index.column), index.relation.Width, uint32(1)<<(i%indexBits)
+		b.base.bits[number] = bit
+		if index.column == 0 {
+			b.base.rows += len(index.rows) / (width + 1)
+			b.base.keys[number] = make([]ID, 0, index.keys)
 		}
-		b.base.keys[relation.first] = slices.Clone(keys)
+		index.sections(func(key ID, rows []ID, words int) {
+			id, at := ids[key], next[key]
+			slab[id] |= ID(bit)
+			slab[id+headerWords+ID(written[key])] = ID(number)<<16 | ID(min(words, longSection))
+			if words >= longSection {
+				slab[at] = ID(words)
+				at++
+			}
+			for ; len(rows) > 0; rows = rows[width+1:] {
+				for _, rank := range rows[1:width] {
+					slab[at] = ids[rank]
+					at++
+				}
+				slab[at] = rows[width]
+				at++
+			}
+			next[key] = at
+			written[key]++
+			if index.column == 0 {
+				b.base.keys[number] = append(b.base.keys[number], id)
+			}
+		})
 	}
 }

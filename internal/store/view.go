@@ -18,15 +18,14 @@ type View struct {
 	now     instant
 	layered bool // there is an overlay or a request fact
 
-	names    []string // those that the store lacks
-	nameIDs  map[string]ID
-	entries  []entry
-	args     []ID
-	patches  []patch
-	filter   uint64 // a bit for each key in patches, by hash
-	mask     uint32 // the bits of every index in patches
-	scratch  []ID
-	prefetch ID // keeps the compiler from dropping loads that only warm the cache
+	names   []string // those that the store lacks
+	nameIDs map[string]ID
+	entries []entry
+	args    []ID
+	patches []patch
+	filter  uint64 // a bit for each key in patches, by hash
+	mask    uint32 // the bits of every index in patches
+	scratch []ID
 }
 
 // firstRequestID is past every ID of a store.
@@ -57,16 +56,20 @@ func (v *View) Intern(name string) ID { return v.intern(name, maphash.String(see
 // InternAll is Intern for at most MaxWidth names. It overlaps their cache misses.
 func (v *View) InternAll(ids []ID, names []string) {
 	var hashes [MaxWidth]uint64
+	b := v.base
 	for i, name := range names {
 		hashes[i] = maphash.String(seed, name)
+		prefetch(&b.slots[b.slotOf(hashes[i])])
 	}
-	b, touched := v.base, v.prefetch
+	var likely [MaxWidth]ID
 	for i := range names {
-		touched += v.slab[b.slots[b.slotOf(hashes[i])]&b.idMask]
+		likely[i] = b.likely(hashes[i])
+		v.Prefetch(likely[i])
 	}
-	v.prefetch = touched
 	for i, name := range names {
-		ids[i] = v.intern(name, hashes[i])
+		if ids[i] = likely[i]; ids[i] == Unit || b.name(ids[i]) != name {
+			ids[i] = v.intern(name, hashes[i])
+		}
 	}
 }
 
@@ -165,15 +168,11 @@ func (v *View) layeredMask(id ID) uint32 {
 	return mask
 }
 
-// Prefetch starts loading the records of ids, so that their cache misses overlap.
-func (v *View) Prefetch(ids []ID) {
-	touched := v.prefetch
-	for _, id := range ids {
-		if int(id) < len(v.slab) {
-			touched += v.slab[id]
-		}
+// Prefetch starts loading a name's record, so that its cache miss overlaps other work.
+func (v *View) Prefetch(id ID) {
+	if int(id) < len(v.slab) {
+		prefetch(&v.slab[id])
 	}
-	v.prefetch = touched
 }
 
 // Range is the facts that have Key in one column and then Prefix, in that index's order.
@@ -188,6 +187,14 @@ type Range struct {
 // the key, then a word for Holds. A fact that several sources state may have several rows.
 // The rows are valid until a Release of an earlier Mark.
 func (v *View) Rows(r *Range) []ID { return v.Layer(r, v.BaseRows(r)) }
+
+// Edges is Rows for all of a key's facts in a binary relation, which is the inner loop of a walk.
+func (v *View) Edges(relation *Relation, column int, key ID) []ID {
+	if v.layered || int(key) >= len(v.slab) {
+		return v.Rows(&Range{Relation: relation, Column: column, Key: key})
+	}
+	return v.base.section(key, relation.Index(column))
+}
 
 // BaseRows is the first half of Rows. It takes logarithmic time, and tells about how many there are.
 func (v *View) BaseRows(r *Range) []ID {

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/rose-ash/pdp/internal/diag"
-	"github.com/rose-ash/pdp/internal/policy"
 )
 
 const (
@@ -39,7 +38,6 @@ type header struct {
 	separator byte
 	columns   []column
 	arity     int
-	builtin   bool
 }
 
 // findHeader reads past the header and any title above it.
@@ -98,7 +96,7 @@ func isBlank(line string) bool {
 }
 
 func (t *table) isHeader(row lines, cells []cell, separator byte, below []lines) bool {
-	if names := policy.Columns[t.predicate]; names != nil {
+	if names := t.builtin; names != nil {
 		// A majority is enough to find it, so that a misspelt column gets an error of its own.
 		found := 0
 		for _, name := range names {
@@ -119,7 +117,7 @@ func (t *table) isHeader(row lines, cells []cell, separator byte, below []lines)
 func columnName(text string) string { return strings.ToLower(trim(strings.TrimPrefix(text, "#"))) }
 
 func (t *table) headerRemedy() string {
-	if names := policy.Columns[t.predicate]; names != nil {
+	if names := t.builtin; names != nil {
 		return "start the file with the row " + strings.Join(names, ",")
 	}
 	return "start the file with a row that names each column with a word like user, resource or value, or one that ends in _id or _name"
@@ -127,8 +125,8 @@ func (t *table) headerRemedy() string {
 
 // assignColumns places a built-in's columns by name, and any other predicate's by position.
 func (t *table) assignColumns(cells []cell, separator byte) *cellFault {
-	names := policy.Columns[t.predicate]
-	t.header = header{separator: separator, builtin: names != nil}
+	names := t.builtin
+	t.separator = separator
 	seen := map[string]bool{}
 	for _, c := range cells {
 		name := columnName(c.text)
@@ -136,15 +134,15 @@ func (t *table) assignColumns(cells []cell, separator byte) *cellFault {
 		switch {
 		case name == "":
 			col.role = unnamedColumn
-		case t.builtin && slices.Contains(noteColumns, name):
+		case names != nil && slices.Contains(noteColumns, name):
 			col.role = noteColumn
-		case seen[name] && (t.builtin || name == "until"):
+		case seen[name] && (names != nil || name == "until"):
 			return &cellFault{c.offset, "two columns are named " + diag.Quote(name), "delete one of them"}
 		case name == "until":
 			col.role = untilColumn
-		case t.builtin && !slices.Contains(names, name):
+		case names != nil && !slices.Contains(names, name):
 			return &cellFault{c.offset, t.predicate + " has no column " + diag.Quote(c.text), columnRemedy(name, names)}
-		case t.builtin:
+		case names != nil:
 			col.argument = slices.Index(names, name)
 		}
 		if col.role == argumentColumn {

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
-	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -20,15 +19,16 @@ type Sink func(fact engine.Fact, line int, until time.Time) error
 
 var predicateName = regexp.MustCompile(`^[a-z][A-Za-z0-9_-]*$`)
 
-// ReadTable reads a table whose file name gives the predicate. Errors are a diag.List.
-func ReadTable(name string, text []byte, add Sink) (warnings diag.List, err error) {
-	predicate := predicateOf(name)
+// ReadTable reads a table whose file name gives the predicate. builtins names the columns of the
+// predicates whose columns go by name. Errors are a diag.List.
+func ReadTable(name string, text []byte, builtins map[string][]string, add Sink) (warnings diag.List, err error) {
+	predicate := predicateOf(name, builtins)
 	if !predicateName.MatchString(predicate) {
 		return nil, diag.List{diag.New(diag.Pos{File: name}, "a table is named after its predicate, and "+diag.Quote(predicate)+" cannot be one",
 			"name the file like deny.csv or deny.anything.csv")}
 	}
 	rest := lines{text: string(text)}
-	t := table{name: name, predicate: predicate}
+	t := table{name: name, predicate: predicate, builtin: builtins[predicate]}
 	if fault := t.findHeader(&rest); fault != nil {
 		return nil, diag.List{fault}
 	}
@@ -36,10 +36,10 @@ func ReadTable(name string, text []byte, add Sink) (warnings diag.List, err erro
 }
 
 // predicateOf keeps the case of a name like isOwner.csv, and takes Deny.csv or DENY.CSV for deny.
-func predicateOf(name string) string {
+func predicateOf(name string, builtins map[string][]string) string {
 	stem, _, _ := strings.Cut(path.Base(name), ".")
 	lower := strings.ToLower(stem)
-	if stem == "" || policy.Columns[lower] != nil || lower[0] != stem[0] {
+	if stem == "" || builtins[lower] != nil || lower[0] != stem[0] {
 		return lower
 	}
 	return stem
@@ -49,6 +49,7 @@ func predicateOf(name string) string {
 type table struct {
 	name      string
 	predicate string
+	builtin   []string // the columns' names; nil for a user's predicate
 	header
 	warnings diag.List
 }
@@ -78,7 +79,7 @@ func (t *table) readRows(rest lines, add Sink) error {
 // repeatsHeader recognises the seam of two exports that were joined. Only a built-in's column
 // names are sure not to be a fact.
 func (t *table) repeatsHeader(cells []cell) bool {
-	return t.builtin && slices.EqualFunc(cells, t.columns, func(c cell, col column) bool { return strings.EqualFold(c.text, col.name) })
+	return t.builtin != nil && slices.EqualFunc(cells, t.columns, func(c cell, col column) bool { return strings.EqualFold(c.text, col.name) })
 }
 
 // fill puts a row's cells in their places in fact.

@@ -3,7 +3,6 @@ package factfile
 import (
 	"bytes"
 	"encoding/csv"
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +12,8 @@ import (
 	"github.com/rose-ash/pdp/internal/syntax"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
+
+var builtins = map[string][]string{"deny": {"subject", "action", "resource"}}
 
 // collector keeps facts as text, with their lines apart.
 type collector struct {
@@ -32,7 +33,7 @@ func (c *collector) add(fact engine.Fact, line int, until time.Time) error {
 func expectTable(t *testing.T, name, text string, want ...string) {
 	t.Helper()
 	var got collector
-	if warnings, err := ReadTable(name, []byte(text), got.add); err != nil || len(warnings) > 0 || !slices.Equal(got.facts, want) {
+	if warnings, err := ReadTable(name, []byte(text), builtins, got.add); err != nil || len(warnings) > 0 || !slices.Equal(got.facts, want) {
 		t.Errorf("%s %q: want %q, got %q, %v, %v", name, text, want, got.facts, warnings, err)
 	}
 }
@@ -97,7 +98,7 @@ func TestNoFormSwallowsTheFirstFact(t *testing.T) {
 		for _, table := range tables {
 			first, rest, _ := strings.Cut(table, "\n")
 			for form, text := range savedForms(first, rest) {
-				if _, err := ReadTable(file, []byte(text), new(collector).add); err == nil {
+				if _, err := ReadTable(file, []byte(text), builtins, new(collector).add); err == nil {
 					t.Errorf("%s, %s: %q was taken to have a header", file, form, text)
 				}
 			}
@@ -111,7 +112,7 @@ func TestHeadersOfUsersPredicates(t *testing.T) {
 	}
 	expectTable(t, "author.csv", "user,post\n")
 	var got collector
-	warnings, err := ReadTable("author.csv", []byte("user,yarn\nann,y1\n"), got.add)
+	warnings, err := ReadTable("author.csv", []byte("user,yarn\nann,y1\n"), builtins, got.add)
 	if err != nil || len(got.facts) != 1 || !strings.Contains(warnings.Error(), `author.csv:1: "user,yarn" is taken for the header`) {
 		t.Errorf("a likely header: got %q, %v, %v", got.facts, warnings, err)
 	}
@@ -126,7 +127,7 @@ func TestCells(t *testing.T) {
 	expectTable(t, "locked.csv", "until,page\n2027-01-31,home\n,about\n", "locked|home until 2027-01-31T00:00:00Z", "locked|about")
 
 	var got collector
-	if _, err := ReadTable("deny.csv", []byte("Bans of May\n\n"+header+"a,b,c\n\nd,e,f\n"), got.add); err != nil || !slices.Equal(got.lines, []int{4, 6}) {
+	if _, err := ReadTable("deny.csv", []byte("Bans of May\n\n"+header+"a,b,c\n\nd,e,f\n"), builtins, got.add); err != nil || !slices.Equal(got.lines, []int{4, 6}) {
 		t.Errorf("got lines %v, %v", got.lines, err)
 	}
 }
@@ -143,7 +144,7 @@ func TestUntil(t *testing.T) {
 		"01/02/2027": "could be 1 February or 2 January", "1.2.2027": "could be", "31/01/27": "neither", "46418": "neither", "2027-02-30": "neither",
 		"2027-01-31 18:00": "zone", "2027-01-31T18:00:00": "zone", "2027-01-31 18:00:00 EST": "zone", "never": "neither", "0001-01-01T00:00:00Z": "1970",
 	} {
-		_, err := ReadTable("deny.csv", []byte(header+text), new(collector).add)
+		_, err := ReadTable("deny.csv", []byte(header+text), builtins, new(collector).add)
 		expectError(t, text, err, "deny.csv:2:7: "+cause)
 	}
 }
@@ -171,10 +172,10 @@ func TestFaultyTables(t *testing.T) {
 		header + strings.Repeat("a", 1<<20+1):   "deny.csv:2:1: longer than",
 		header + strings.Repeat("a,b\n", 10000): "deny.csv:2:3: deny.csv:101:3",
 	} {
-		_, err := ReadTable("deny.csv", []byte(text), new(collector).add)
+		_, err := ReadTable("deny.csv", []byte(text), builtins, new(collector).add)
 		expectError(t, text, err, want)
 	}
-	_, err := ReadTable("deny(1).csv", []byte(header), new(collector).add)
+	_, err := ReadTable("deny(1).csv", []byte(header), builtins, new(collector).add)
 	expectError(t, header, err, "deny(1).csv: named after its predicate")
 }
 
@@ -186,7 +187,7 @@ func FuzzTable(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		for _, name := range []string{"deny.csv", "own.tsv"} {
 			var got collector
-			if _, err := ReadTable(name, []byte(text), got.add); err != nil || len(got.lines) == 0 || strings.Contains(strings.ToLower(text), "sep=") {
+			if _, err := ReadTable(name, []byte(text), builtins, got.add); err != nil || len(got.lines) == 0 || strings.Contains(strings.ToLower(text), "sep=") {
 				continue
 			}
 			for _, row := range sample(lines{text: text}, len(text)) {
@@ -214,7 +215,7 @@ func FuzzCellsAgreeWithEncodingCSV(f *testing.F) {
 		}
 		cells, fault := split(strings.TrimSuffix(line.String(), "\n"), ',', nil)
 		if fault != nil || !slices.EqualFunc(cells, want, func(c cell, text string) bool { return c.text == text }) {
-			t.Errorf("%q: got %s", line.String(), fmt.Sprint(cells, fault))
+			t.Errorf("%q: got %v, %v", line.String(), cells, fault)
 		}
 	})
 }

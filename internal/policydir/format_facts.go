@@ -3,6 +3,7 @@ package policydir
 import (
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/factfile"
+	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -36,7 +37,7 @@ func parseDatalog(name string, text []byte) (*engine.Source, diag.List, error) {
 
 func parseTable(name string, text []byte) (*engine.Source, diag.List, error) {
 	source := engine.NewSource(name)
-	warnings, err := factfile.ReadTable(name, text, source.Add)
+	warnings, err := factfile.ReadTable(name, text, policy.Columns, source.Add)
 	return source, warnings, err
 }
 

@@ -14,7 +14,7 @@ import (
 func init() { register(newQueryCommand) }
 
 // queryBudget is far above a decision's, since a query lists and nobody's request waits on it.
-const queryBudget = 100 * engine.DefaultBudget
+const queryBudget = 500_000_000
 
 type queryCommand struct {
 	policy policyFlags

@@ -20,7 +20,7 @@ func (s *server) startPolicy(ctx context.Context) (err error) {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP) // before the load, or an early one would end the process
 	s.watcher, err = policydir.Watch(s.config.policyDir, policydir.Options{
-		OnSwap: s.policyLoaded, OnError: s.reloadFailed, Current: s.current.policy,
+		OnSwap: s.policyLoaded, OnError: s.reloadFailed, Current: s.current.Files,
 	})
 	if err != nil {
 		return err
@@ -43,7 +43,7 @@ func (s *server) startPolicy(ctx context.Context) (err error) {
 
 func (s *server) policyLoaded(next *policy.Policy) error {
 	isReload := s.current.policy() != nil
-	if err := s.current.filesChanged(next); err != nil {
+	if err := s.current.SetFiles(next); err != nil {
 		return err
 	}
 	if isReload {

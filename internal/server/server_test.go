@@ -61,13 +61,14 @@ func TestAFailedLoopStopsTheServer(t *testing.T) {
 
 func TestObserversSeeEveryPolicyInOrder(t *testing.T) {
 	var c current
-	first, second := &policy.Policy{}, &policy.Policy{}
 	var seen []*policy.Policy
-	err := c.filesChanged(first)
+	err := c.SetFiles(&policy.Policy{Revision: "first"})
+	first := c.policy()
 	c.observe(func(previous, next *policy.Policy) { seen = append(seen, previous, next, c.policy()) })
-	if err := errors.Join(err, c.filesChanged(second)); err != nil {
+	if err := errors.Join(err, c.SetFiles(&policy.Policy{Revision: "second"})); err != nil {
 		t.Fatal(err)
 	}
+	second := c.policy()
 	if want := []*policy.Policy{nil, first, first, first, second, second}; !slices.Equal(seen, want) {
 		t.Errorf("got %v, want %v", seen, want)
 	}

@@ -1,0 +1,205 @@
+package live_test
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/policydir"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+const authorRule = "grant(U, edit, P) :- author(U, P).\n"
+
+type fixture struct {
+	*live.Holder
+	t   *testing.T
+	dir string
+}
+
+func start(t *testing.T, rules string) fixture {
+	f := fixture{new(live.Holder), t, t.TempDir()}
+	f.must(f.edit(rules))
+	return f
+}
+
+func (f fixture) must(err error) {
+	f.t.Helper()
+	if err != nil {
+		f.t.Fatal(err)
+	}
+}
+
+func (f fixture) edit(rules string) error {
+	f.must(os.WriteFile(filepath.Join(f.dir, "rules.dl"), []byte(rules), 0o600))
+	files, err := policydir.NewLoader(f.dir).Load(f.Files())
+	f.must(err)
+	return f.SetFiles(files)
+}
+
+func (f fixture) write(op live.Op, fact ...string) error {
+	_, err := f.Write([]live.Update{{Op: op, Entry: live.Entry{Fact: fact}}}, time.Now(), nil)
+	return err
+}
+
+func (f fixture) expect(allowed bool, subject, action, resource string) {
+	f.t.Helper()
+	var result decision.Result
+	decision.Evaluate(f.Policy(), &decision.Request{Subject: subject, Action: action, Resource: resource}, &result)
+	if result.Allowed != allowed {
+		f.t.Fatalf("%s %s %s: %s %s", subject, action, resource, result.Reason, result.Detail)
+	}
+}
+
+func grants(n int) []live.Entry {
+	entries := make([]live.Entry, n)
+	for i := range entries {
+		entries[i].Fact = engine.Fact{"grant", fmt.Sprint("u", i), "read", "doc"}
+	}
+	return entries
+}
+
+func (f fixture) replace(layer string, entries []live.Entry) {
+	f.t.Helper()
+	f.must(f.Replace(layer, len(entries), live.Infallible(slices.Values(entries))))
+}
+
+// Whatever the way there, the same content must give the same entries and the same revision.
+func TestAnyHistoryEndsAsItsContentLoadedAfresh(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	allRules := []string{"grant(a0, read, b0).\n", authorRule, "grant(U, edit, doc) :- author(U).\n"}
+	rules, model := allRules[0], map[string]map[string]live.Entry{live.Written: {}, "peer:alpha": {}}
+	f := start(t, rules)
+	for step := range 200 {
+		layer := []string{live.Written, "peer:alpha"}[random.IntN(2)]
+		switch random.IntN(8) {
+		case 0:
+			rules = allRules[random.IntN(3)]
+			f.must(f.edit(rules))
+		case 1:
+			f.must(f.Fold())
+		case 2:
+			maps.DeleteFunc(model[layer], func(text string, _ live.Entry) bool { return len(text)%2 == step%2 })
+			f.must(f.Replace(layer, random.IntN(2)*1e6, live.Infallible(maps.Values(model[layer]))))
+		default:
+			changes := make([]live.Change, 1+random.IntN(5))
+			for i := range changes {
+				a, b := fmt.Sprint("a", random.IntN(3)), fmt.Sprint("b", random.IntN(2))
+				c := live.Change{Withdraw: random.IntN(3) == 0}
+				c.Fact = []engine.Fact{{"grant", a, "read", b}, {"author", a, b}, {"author", a}}[random.IntN(3)]
+				c.Until = []time.Time{{}, time.Unix(4e9, 0).UTC()}[random.IntN(2)]
+				if changes[i], model[layer][c.Fact.String()] = c, c.Entry; c.Withdraw {
+					delete(model[layer], c.Fact.String())
+				}
+			}
+			_, err := f.Apply(layer, changes)
+			f.must(err)
+		}
+		fresh := start(t, rules)
+		for name, want := range model {
+			fresh.replace(name, slices.Collect(maps.Values(want)))
+			got := map[string]live.Entry{}
+			for e := range f.State().Entries(name) {
+				got[e.Fact.String()] = e
+			}
+			if fmt.Sprint(got) != fmt.Sprint(want) || f.State().Len(name) != len(want) {
+				t.Fatalf("step %d: %s holds %v, want %v", step, name, got, want)
+			}
+		}
+		if got, want := f.Policy(), fresh.Policy(); got.Revision != want.Revision || got.Snapshot.Len() != want.Snapshot.Len() {
+			t.Fatalf("step %d: %s with %d facts, want %s with %d", step, got.Revision, got.Snapshot.Len(), want.Revision, want.Snapshot.Len())
+		}
+	}
+}
+
+func TestRevisionReturnsToThatOfTheFiles(t *testing.T) {
+	f := start(t, authorRule)
+	bare := f.Files().Revision
+	f.must(f.write(live.Create, "author", "ann", "doc"))
+	if f.Policy().Revision == bare {
+		t.Fatal("a write left the revision as it was")
+	}
+	f.must(f.write(live.Delete, "author", "ann", "doc"))
+	if f.Policy().Revision != bare {
+		t.Fatalf("revision %s, want %s", f.Policy().Revision, bare)
+	}
+}
+
+func TestWritesDuringACompileNeitherWaitNorGetLost(t *testing.T) {
+	f := start(t, authorRule)
+	f.must(f.write(live.Create, "author", "ann", "doc"))
+	entries := grants(5000)
+	f.must(f.Replace("peer:alpha", len(entries), func(yield func(live.Entry, error) bool) {
+		f.must(f.write(live.Delete, "author", "ann", "doc"))
+		f.must(f.write(live.Create, "author", "bob", "doc"))
+		f.expect(true, "bob", "edit", "doc")
+		live.Infallible(slices.Values(entries))(yield)
+	}))
+	f.expect(false, "ann", "edit", "doc")
+	f.expect(true, "bob", "edit", "doc")
+	f.expect(true, "u4999", "read", "doc")
+	if pending := f.Policy().Snapshot.Pending(); pending != 2 {
+		t.Fatalf("%d facts in the overlay, want only the two writes", pending)
+	}
+}
+
+func TestOrphansAreKeptAndComeBack(t *testing.T) {
+	f := start(t, authorRule)
+	f.replace(live.Written, append(grants(5000), live.Entry{Fact: engine.Fact{"author", "ann", "doc"}}))
+	f.must(f.edit("% no rule\n"))
+	f.expect(false, "ann", "edit", "doc")
+	f.expect(true, "u7", "read", "doc")
+	if groups := f.State().OrphanGroups(); len(groups) != 1 || groups[0].Example != "author(ann, doc)" || groups[0].Restricts {
+		t.Fatalf("orphans: %+v", groups)
+	}
+	f.must(f.edit(authorRule))
+	f.expect(true, "ann", "edit", "doc")
+}
+
+func TestFilesThatWouldOrphanARestrictionAreRefused(t *testing.T) {
+	f := start(t, "grant(ann, read, doc). deny(U, read, doc) :- banned(U).\n")
+	f.must(f.write(live.Create, "banned", "ann"))
+	err := f.edit("grant(ann, read, doc). deny(U, read, doc) :- banned(U, _).\n")
+	if _, refused := errors.AsType[*live.OrphanError](err); !refused {
+		t.Fatalf("got %v", err)
+	}
+	f.expect(false, "ann", "read", "doc")
+}
+
+func TestADocumentOutlastsReloadsAndMayNotOrphan(t *testing.T) {
+	f := start(t, "% none\n")
+	document := &live.Document{Name: "stored", Digest: policy.Digest{1}, Compile: func(*policy.Policy) (*engine.Source, error) {
+		return engine.Parse("stored", []byte(authorRule))
+	}}
+	commits := 0
+	commit := func() error { commits++; return nil }
+	f.must(f.SetDocument(document, commit))
+	f.must(f.write(live.Create, "author", "ann", "doc"))
+	f.must(f.edit("grant(bob, read, doc).\n"))
+	f.replace("peer:alpha", grants(5000))
+	if _, refused := errors.AsType[*live.OrphanError](f.SetDocument(nil, commit)); !refused || commits != 1 {
+		t.Fatalf("refused: %t, after %d commits", refused, commits)
+	}
+	f.expect(true, "ann", "edit", "doc")
+	f.must(f.SetDocument(nil, nil))
+	f.expect(false, "ann", "edit", "doc")
+	f.expect(true, "bob", "read", "doc")
+}
+
+func TestAWriteThatCannotBeKeptIsNotInForce(t *testing.T) {
+	f, full := start(t, authorRule), errors.New("the disk is full")
+	_, err := f.Write([]live.Update{{Op: live.Touch, Entry: grants(1)[0]}}, time.Now(), func([]live.Change) error { return full })
+	if !errors.Is(err, full) {
+		t.Fatalf("got %v", err)
+	}
+	f.expect(false, "u0", "read", "doc")
+}

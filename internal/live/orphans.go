@@ -1,0 +1,152 @@
+package live
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/syntax"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// orphanage is the entries of one layer that one set of rules has no place for.
+type orphanage struct {
+	entries map[string]Entry // by keyOf
+
+	surveyed sync.Once // on first use, since states share an orphanage until it changes
+	sorted   []Entry
+	groups   []OrphanGroup
+}
+
+func newOrphanage() *orphanage { return &orphanage{entries: map[string]Entry{}} }
+
+func (o *orphanage) clone() *orphanage { return &orphanage{entries: maps.Clone(o.entries)} }
+
+// add copies the names, which may lie in a snapshot that should be freed.
+func (o *orphanage) add(e Entry) {
+	e.Fact = slices.Clone(e.Fact)
+	for i, name := range e.Fact {
+		e.Fact[i] = strings.Clone(name)
+	}
+	o.entries[keyOf(e.Fact)] = e
+}
+
+// OrphanGroup is the orphans of one layer and predicate.
+type OrphanGroup struct {
+	Source    string `json:"source"`
+	Predicate string `json:"predicate"`
+	Facts     int    `json:"facts"`
+	Example   string `json:"example"`
+	Cause     string `json:"cause"`
+	// Restricts says that the rules read the predicate in order to refuse, so that leaving these
+	// facts out may let someone in.
+	Restricts bool `json:"restricts"`
+}
+
+func (g OrphanGroup) String() string {
+	return fmt.Sprintf("%d stored in %s, such as %s: %s", g.Facts, g.Source, g.Example, g.Cause)
+}
+
+func (s *State) survey(layer string) *orphanage {
+	o := s.layers[layer].orphans
+	o.surveyed.Do(func() {
+		if len(o.entries) == 0 {
+			return
+		}
+		o.sorted = slices.SortedFunc(maps.Values(o.entries), func(a, b Entry) int { return slices.Compare(a.Fact, b.Fact) })
+		restricting := restrictingPredicates(s.policy)
+		for _, e := range o.sorted {
+			predicate := predicateOf(e.Fact)
+			if len(o.groups) == 0 || o.groups[len(o.groups)-1].Predicate != predicate {
+				o.groups = append(o.groups, OrphanGroup{
+					Source: layer, Predicate: predicate, Example: e.Fact.String(),
+					Cause: fmt.Sprint(fit(s.policy, e.Fact)), Restricts: restricting[predicate],
+				})
+			}
+			o.groups[len(o.groups)-1].Facts++
+		}
+	})
+	return o
+}
+
+func predicateOf(fact engine.Fact) string {
+	if len(fact) == 0 {
+		return ""
+	}
+	return fact[0]
+}
+
+// Orphans returns a layer's orphans, sorted. The result is shared.
+func (s *State) Orphans(layer string) []Entry {
+	if s.layers[layer] == nil {
+		return nil
+	}
+	return s.survey(layer).sorted
+}
+
+// OrphanGroups sums up the orphans of all layers. It is never nil.
+func (s *State) OrphanGroups() []OrphanGroup {
+	groups := []OrphanGroup{}
+	for _, name := range s.Layers() {
+		groups = append(groups, s.survey(name).groups...)
+	}
+	return groups
+}
+
+// OrphanError refuses a change of the rules because of the facts that it would orphan.
+type OrphanError struct{ Group OrphanGroup }
+
+func (e *OrphanError) Error() string {
+	what := "facts"
+	if e.Group.Restricts {
+		what = "facts that restrict access"
+	}
+	return fmt.Sprintf("the change would orphan %s (%s); delete them first, or leave them a place", what, e.Group)
+}
+
+// refuseOrphans fails if a group that matters has an orphan which was none before.
+func refuseOrphans(before, after *State, matters func(OrphanGroup) bool) error {
+	for _, group := range after.OrphanGroups() {
+		if !matters(group) {
+			continue
+		}
+		for _, e := range after.Orphans(group.Source) {
+			if predicateOf(e.Fact) == group.Predicate && fit(before.policy, e.Fact) == nil {
+				return &OrphanError{group}
+			}
+		}
+	}
+	return nil
+}
+
+// restrictingPredicates finds those of which a further fact could take a permit away: they reach
+// permit through an odd number of negations, or through an aggregate.
+func restrictingPredicates(p *policy.Policy) map[string]bool {
+	bodies := map[string][]syntax.Literal{}
+	for _, rule := range p.Snapshot.Rules() {
+		if parsed, err := syntax.ParseRule(rule.Text); err == nil {
+			bodies[parsed.Head.Predicate] = append(bodies[parsed.Head.Predicate], parsed.Body...)
+		}
+	}
+	reached := map[bool]map[string]bool{false: {}, true: {}}
+	var visit func(predicate string, restricts bool)
+	visit = func(predicate string, restricts bool) {
+		if reached[restricts][predicate] {
+			return
+		}
+		reached[restricts][predicate] = true
+		for _, literal := range bodies[predicate] {
+			if literal.Kind == syntax.Positive || literal.Kind == syntax.Aggregate {
+				visit(literal.Predicate, restricts)
+			}
+			if literal.Kind == syntax.Negative || literal.Kind == syntax.Aggregate {
+				visit(literal.Predicate, !restricts)
+			}
+		}
+	}
+	visit("permit", false)
+	return reached[true]
+}

@@ -1,0 +1,215 @@
+package live
+
+import (
+	"context"
+	"fmt"
+	"iter"
+	"maps"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+const (
+	// smallLayer is the number of facts up to which the overlay serves better than a compile.
+	smallLayer = 4096
+	// replayRounds bounds the tries to catch up with changes before they are made to wait.
+	replayRounds = 4
+	// largeSnapshot is the number of facts from which a compile's garbage is worth handing back.
+	largeSnapshot = 200_000
+)
+
+// rebuild builds a state aside from the one in force, adds the changes that came meanwhile, and swaps
+// it in unless accept, which may be nil, refuses. Changes wait only for accept and the last replay.
+func (h *Holder) rebuild(build func(from *State) (*State, error), accept func(before, after *State) error) (err error) {
+	h.rebuilding.Lock()
+	defer h.rebuilding.Unlock()
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("internal error while compiling the policy: %v", cause)
+		}
+		h.takeJournal(nil)
+	}()
+	from, _ := h.takeJournal(new([]batch))
+	next, err := build(from)
+	for round := 0; err == nil && round < replayRounds; round++ {
+		_, missed := h.takeJournal(new([]batch))
+		next, err = next.replay(missed)
+	}
+	if err != nil {
+		return err
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if next, err = next.replay(*h.journal); err == nil && accept != nil {
+		err = accept(h.State(), next)
+	}
+	if err == nil {
+		h.publish(next)
+	}
+	return err
+}
+
+// takeJournal returns the state in force and the journal that led to it, and starts the next.
+func (h *Holder) takeJournal(next *[]batch) (state *State, taken []batch) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.journal != nil {
+		taken = *h.journal
+	}
+	h.journal = next
+	return h.State(), taken
+}
+
+func (s *State) replay(journal []batch) (next *State, err error) {
+	byLayer := map[string][]Change{}
+	for _, b := range journal {
+		byLayer[b.layer] = append(byLayer[b.layer], b.changes...)
+	}
+	next = s
+	for _, name := range slices.Sorted(maps.Keys(byLayer)) {
+		if next, _, err = next.apply(batch{name, byLayer[name]}); err != nil {
+			return nil, err
+		}
+	}
+	return next, nil
+}
+
+// sift sorts entries into a source of those that the state's rules admit, and a layer with the rest.
+func (s *State) sift(name string, entries iter.Seq2[Entry, error]) (*engine.Source, error) {
+	source, l := engine.NewSource(name), newLayer()
+	for e, err := range entries {
+		if err != nil {
+			return nil, err
+		}
+		fits := fit(s.policy, e.Fact) == nil
+		if l.count(e, fits, 1); !fits {
+			l.orphans.add(e)
+		} else if err := source.Add(e.Fact, 0, e.Until); err != nil {
+			return nil, err
+		}
+	}
+	s.setLayer(name, l)
+	return source, nil
+}
+
+// Infallible turns entries that are at hand into what Replace takes.
+func Infallible(entries iter.Seq[Entry]) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for e := range entries {
+			if !yield(e, nil) {
+				return
+			}
+		}
+	}
+}
+
+// Replace makes a layer hold exactly the given entries, which must be of distinct facts and number
+// about size. An error among them changes nothing. With none, the layer is gone. The caller must not
+// change the same layer meanwhile.
+func (h *Holder) Replace(layer string, size int, entries iter.Seq2[Entry, error]) error {
+	if size <= smallLayer && h.State().Len(layer) <= smallLayer {
+		return h.replaceInOverlay(layer, entries)
+	}
+	defer h.releaseMemory()
+	return h.rebuild(func(from *State) (*State, error) {
+		next := from.with(from.policy.Snapshot)
+		source, err := next.sift(layer, entries)
+		if err != nil {
+			return nil, err
+		}
+		names := slices.Concat(from.ruleSources(), next.Layers())
+		sources := from.policy.Snapshot.Sources(slices.DeleteFunc(slices.Clone(names), func(name string) bool { return name == layer })...)
+		if at := slices.Index(names, layer); at >= 0 {
+			sources = slices.Insert(sources, at, source)
+		}
+		next.policy.Snapshot, err = policy.Compile(present(sources)...)
+		return next, err
+	}, nil)
+}
+
+// present drops the places of sources that a snapshot lacks, as it does a layer of orphans alone.
+func present(sources []*engine.Source) []*engine.Source {
+	return slices.DeleteFunc(sources, func(source *engine.Source) bool { return source == nil })
+}
+
+func (h *Holder) replaceInOverlay(layer string, entries iter.Seq2[Entry, error]) error {
+	var changes []Change
+	stays := map[string]bool{}
+	for e, err := range entries {
+		if err != nil {
+			return err
+		}
+		changes, stays[keyOf(e.Fact)] = append(changes, Change{Entry: e}), true
+	}
+	for e := range h.State().Entries(layer) {
+		if !stays[keyOf(e.Fact)] {
+			changes = append(changes, Change{e, true})
+		}
+	}
+	_, err := h.Apply(layer, changes)
+	return err
+}
+
+// Fold compiles the overlay into the snapshot. It changes no answer and no revision.
+func (h *Holder) Fold() error {
+	return h.rebuild(func(from *State) (*State, error) {
+		snapshot, err := from.policy.Snapshot.Fold()
+		return from.with(snapshot), err
+	}, nil)
+}
+
+// KeepFolded folds whenever the overlay has grown large, or is sizeable and at rest, until ctx ends.
+// A fold that fails loses nothing, and is tried again.
+func (h *Holder) KeepFolded(ctx context.Context, failed func(error)) {
+	const rest, sizeable = 2 * time.Second, 512
+	full := make(chan struct{}, 1)
+	h.Observe(func(_, next *State) {
+		// A fold costs as much as the snapshot is large, so a larger one is folded less often.
+		if snapshot := next.policy.Snapshot; snapshot.Pending() >= max(smallLayer, snapshot.Len()/64) {
+			select {
+			case full <- struct{}{}:
+			default:
+			}
+		}
+	})
+	folded := false
+	for tick, seen, wake := time.Tick(rest), "", full; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-wake:
+		case <-tick:
+			last := seen
+			if seen, wake = h.Policy().Revision, full; seen != last {
+				continue
+			}
+			if folded && h.Policy().Snapshot.Pending() < sizeable {
+				folded = false
+				h.releaseMemory()
+			}
+		}
+		if h.Policy().Snapshot.Pending() < sizeable {
+			continue
+		}
+		if err := h.Fold(); err != nil {
+			wake = nil // until the next tick
+			failed(err)
+		}
+		folded = true
+		select {
+		case <-full: // raised by the overlay that is now gone
+		default:
+		}
+	}
+}
+
+// releaseMemory hands the garbage of a large compile back to the system, which Go would do only slowly.
+func (h *Holder) releaseMemory() {
+	if h.Policy().Snapshot.Len() >= largeSnapshot {
+		debug.FreeOSMemory()
+	}
+}

@@ -1,0 +1,129 @@
+package live
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// Document is rules that are stored rather than read from the policy's files.
+type Document struct {
+	Name   string        // of the source that Compile makes; no file or layer may have it
+	Digest policy.Digest // of its text, for the revision
+	// Compile is called again for each new set of files, with a copy of their policy, whose fields
+	// other than Snapshot it may set. An error refuses the document, or those files.
+	Compile func(p *policy.Policy) (*engine.Source, error)
+}
+
+// SetFiles puts in force what a loader made of the files, given Files as its previous policy.
+// Stored facts that the new rules have no place for become orphans, and orphans for which they have
+// one come back. The files are refused, with an *OrphanError, only if they would orphan facts of a
+// predicate that they still read in order to refuse access.
+func (h *Holder) SetFiles(files *policy.Policy) error {
+	return h.rebuild(func(from *State) (*State, error) {
+		if from == nil {
+			return &State{policy: withSnapshot(files, files.Snapshot), files: withSnapshot(files, nil), layers: map[string]*layer{}}, nil
+		}
+		if maps.EqualFunc(from.files.Sources, files.Sources, func(a, b policy.Source) bool { return a.Digest == b.Digest }) {
+			return from.withSameRules(files)
+		}
+		return from.withRules(files, from.document)
+	}, func(before, after *State) error {
+		return refuseOrphans(before, after, func(g OrphanGroup) bool { return g.Restricts })
+	})
+}
+
+// SetDocument replaces the stored rules; nil removes them. With a commit, the change is refused with
+// an *OrphanError if it would orphan any fact; else commit is called, while no write can come between,
+// and may refuse it too. With none, the document is one that is stored already, and may orphan facts.
+func (h *Holder) SetDocument(document *Document, commit func() error) error {
+	defer h.releaseMemory()
+	return h.rebuild(func(from *State) (*State, error) {
+		snapshot, err := policy.Compile(from.policy.Snapshot.Sources(from.fileSources()...)...)
+		if err != nil {
+			return nil, err
+		}
+		return from.withRules(withSnapshot(from.files, snapshot), document)
+	}, func(before, after *State) error {
+		if commit == nil {
+			return nil
+		}
+		if err := refuseOrphans(before, after, func(OrphanGroup) bool { return true }); err != nil {
+			return err
+		}
+		return commit()
+	})
+}
+
+func (s *State) fileSources() []string { return slices.Sorted(maps.Keys(s.files.Sources)) }
+
+// ruleSources names the sources that come before the layers, but for the built-in one.
+func (s *State) ruleSources() []string {
+	if s.document == nil {
+		return s.fileSources()
+	}
+	return append(s.fileSources(), s.document.Name)
+}
+
+// withSameRules takes files that differ only in what the snapshot does not hold, such as routes.
+func (s *State) withSameRules(files *policy.Policy) (*State, error) {
+	next := &State{withSnapshot(files, s.policy.Snapshot), withSnapshot(files, nil), s.document, s.layers}
+	if s.document == nil {
+		return next, nil
+	}
+	_, err := s.document.Compile(next.policy)
+	return next, err
+}
+
+// withRules moves the layers onto files whose snapshot holds nothing else, and a document.
+func (s *State) withRules(files *policy.Policy, document *Document) (*State, error) {
+	next := &State{withSnapshot(files, files.Snapshot), withSnapshot(files, nil), document, maps.Clone(s.layers)}
+	if document != nil {
+		source, err := document.Compile(next.policy)
+		if err != nil {
+			return nil, err
+		}
+		if next.policy.Snapshot, err = files.Snapshot.Extend(source); err != nil {
+			return nil, err
+		}
+	}
+	sources, err := next.takeLayers(s)
+	if err != nil {
+		return nil, err
+	}
+	size := 0
+	for _, l := range next.layers {
+		size += l.size
+	}
+	if size > smallLayer {
+		next.policy.Snapshot, err = next.policy.Snapshot.Fold(sources...)
+		return next, err
+	}
+	for _, source := range sources {
+		if next.policy.Snapshot, err = next.policy.Snapshot.Extend(source); err != nil {
+			return nil, err
+		}
+	}
+	return next, nil
+}
+
+// takeLayers makes a source of each of another state's layers, judging its facts again if need be.
+func (s *State) takeLayers(from *State) ([]*engine.Source, error) {
+	names := from.Layers()
+	if len(names) == 0 {
+		return nil, nil
+	}
+	if len(from.OrphanGroups()) == 0 && s.policy.AdmitsLike(from.policy) {
+		return present(from.policy.Snapshot.Sources(names...)), nil
+	}
+	sources := make([]*engine.Source, len(names))
+	for i, name := range names {
+		var err error
+		if sources[i], err = s.sift(name, Infallible(from.Entries(name))); err != nil {
+			return nil, err
+		}
+	}
+	return sources, nil
+}

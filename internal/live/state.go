@@ -1,0 +1,212 @@
+package live
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"iter"
+	"maps"
+	"slices"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// State is one policy with its layers. Once it is in force it never changes.
+type State struct {
+	policy   *policy.Policy
+	files    *policy.Policy // with no Snapshot, so that only one is alive
+	document *Document
+	layers   map[string]*layer // none is empty
+}
+
+// Policy returns the policy to decide with.
+func (s *State) Policy() *policy.Policy { return s.policy }
+
+func (s *State) filesPolicy() *policy.Policy { return withSnapshot(s.files, s.policy.Snapshot) }
+
+func withSnapshot(p *policy.Policy, snapshot *engine.Snapshot) *policy.Policy {
+	next := *p
+	next.Snapshot = snapshot
+	return &next
+}
+
+// with returns a copy that has another snapshot, and whose layers may be set.
+func (s *State) with(snapshot *engine.Snapshot) *State {
+	return &State{withSnapshot(s.policy, snapshot), s.files, s.document, maps.Clone(s.layers)}
+}
+
+func (s *State) setLayer(name string, l *layer) {
+	if s.layers[name] = l; l.size == 0 {
+		delete(s.layers, name)
+	}
+}
+
+// Layers names, in order, the layers that have entries.
+func (s *State) Layers() []string { return slices.Sorted(maps.Keys(s.layers)) }
+
+// Len counts a layer's entries, orphaned and expired ones included.
+func (s *State) Len(layer string) int {
+	if l := s.layers[layer]; l != nil {
+		return l.size
+	}
+	return 0
+}
+
+// revision depends on content alone, so that servers with the same content agree on it.
+func (s *State) revision() string {
+	if len(s.layers) == 0 && s.document == nil {
+		return s.files.Revision
+	}
+	text := []byte(s.files.Revision)
+	if s.document != nil {
+		text = fmt.Appendf(text, "\n%x", s.document.Digest)
+	}
+	for _, name := range s.Layers() {
+		text = fmt.Appendf(text, "\n%q %x", name, s.layers[name].sum)
+	}
+	digest := sha256.Sum256(text)
+	return hex.EncodeToString(digest[:8])
+}
+
+// Statements yields every source's statement of a fact. Orphans are not among them.
+func (s *State) Statements(fact engine.Fact) iter.Seq[engine.Statement] {
+	return func(yield func(engine.Statement) bool) {
+		if len(fact) == 0 {
+			return
+		}
+		pattern := engine.Pattern{Predicate: fact[0], Bound: make(map[int]string, len(fact)-1)}
+		for column, name := range fact[1:] {
+			pattern.Bound[column] = name
+		}
+		for statement := range s.policy.Snapshot.Statements(pattern, nil) {
+			if len(statement.Fact) != len(fact) || !yield(statement) {
+				return
+			}
+		}
+	}
+}
+
+// Find returns a layer's entry of a fact, which may be an orphan or have expired.
+func (s *State) Find(layer string, fact engine.Fact) (Entry, bool) {
+	l := s.layers[layer]
+	if l == nil {
+		return Entry{}, false
+	}
+	if orphan, ok := l.orphans.entries[keyOf(fact)]; ok {
+		return orphan, true
+	}
+	for statement := range s.Statements(fact) {
+		if statement.Origin.Source == layer {
+			return Entry{fact, statement.Origin.Until}, true
+		}
+	}
+	return Entry{}, false
+}
+
+// Entries yields all of a layer, its orphans last. It reads every fact of the predicates that the
+// layer uses. The names are the snapshot's own memory: copy those that you keep.
+func (s *State) Entries(layer string) iter.Seq[Entry] {
+	return func(yield func(Entry) bool) {
+		l := s.layers[layer]
+		if l == nil {
+			return
+		}
+		for _, predicate := range slices.Sorted(maps.Keys(l.predicates)) {
+			for statement := range s.policy.Snapshot.Statements(engine.Pattern{Predicate: predicate}, nil) {
+				if statement.Origin.Source == layer && !yield(Entry{statement.Fact, statement.Origin.Until}) {
+					return
+				}
+			}
+		}
+		for _, orphan := range s.Orphans(layer) {
+			if !yield(orphan) {
+				return
+			}
+		}
+	}
+}
+
+// Difference yields the changes that turn a layer of one state into that of another.
+func Difference(before, after *State, layer string) iter.Seq[Change] {
+	return func(yield func(Change) bool) {
+		for e := range before.Entries(layer) {
+			if _, stays := after.Find(layer, e.Fact); !stays && !yield(Change{e, true}) {
+				return
+			}
+		}
+		for e := range after.Entries(layer) {
+			if old, was := before.Find(layer, e.Fact); (!was || !old.Until.Equal(e.Until)) && !yield(Change{Entry: e}) {
+				return
+			}
+		}
+	}
+}
+
+// apply returns a state with the changes made, and those of them that made a difference.
+func (s *State) apply(b batch) (*State, []Change, error) {
+	edit := layerEdit{before: s, name: b.layer, layer: newLayer(), latest: make(map[string]Change, len(b.changes))}
+	if l := s.layers[b.layer]; l != nil {
+		edit.layer, edit.sharesOrphans = l.clone(), true
+	}
+	var made []Change
+	for _, change := range b.changes {
+		if edit.change(change) {
+			made = append(made, change)
+		}
+	}
+	if len(made) == 0 {
+		return s, nil, nil
+	}
+	snapshot, err := s.policy.Snapshot.Apply(edit.overlay...)
+	if err != nil {
+		return nil, nil, err
+	}
+	next := s.with(snapshot)
+	next.setLayer(b.layer, edit.layer)
+	return next, made, nil
+}
+
+// layerEdit is one batch being applied.
+type layerEdit struct {
+	before        *State
+	name          string
+	layer         *layer
+	sharesOrphans bool
+	latest        map[string]Change // of each fact that the batch has changed so far
+	overlay       []engine.Change
+}
+
+// change reports whether the change makes a difference.
+func (e *layerEdit) change(change Change) bool {
+	key := keyOf(change.Fact)
+	earlier, changed := e.latest[key]
+	old, stated := earlier.Entry, !earlier.Withdraw
+	if !changed {
+		old, stated = e.before.Find(e.name, change.Fact)
+	}
+	if change.Withdraw && !stated || !change.Withdraw && stated && old.Until.Equal(change.Until) {
+		return false
+	}
+	e.latest[key] = change
+	fits := fit(e.before.policy, change.Fact) == nil
+	if stated {
+		e.layer.count(old, fits, -1)
+	}
+	if !change.Withdraw {
+		e.layer.count(change.Entry, fits, 1)
+	}
+	if fits {
+		e.overlay = append(e.overlay, engine.Change{Statement: change.Statement(e.name), Withdraw: change.Withdraw})
+		return true
+	}
+	if e.sharesOrphans {
+		e.layer.orphans, e.sharesOrphans = e.layer.orphans.clone(), false
+	}
+	if change.Withdraw {
+		delete(e.layer.orphans.entries, key)
+	} else {
+		e.layer.orphans.add(change.Entry)
+	}
+	return true
+}

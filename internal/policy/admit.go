@@ -1,0 +1,18 @@
+package policy
+
+import (
+	"maps"
+
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// Admit checks a fact that comes from no file, and gives it in the form in which it is stored.
+// Every such fact passes through here: when it is written, and again when the rules change.
+func (p *Policy) Admit(fact engine.Fact) (engine.Fact, error) {
+	return fact, p.Snapshot.Validate(fact)
+}
+
+// AdmitsLike reports whether Admit is sure to answer as another policy's does, for every fact.
+func (p *Policy) AdmitsLike(other *Policy) bool {
+	return maps.Equal(p.Snapshot.Predicates(), other.Snapshot.Predicates())
+}

@@ -68,3 +68,41 @@ func scaled(text string, units map[string]float64) (int64, bool) {
 	scale, known := units[unit]
 	return int64(number * scale), err == nil && known && number*scale < math.MaxInt64
 }
+
+// Age is a length of time as a flag.
+type Age time.Duration
+
+func (a *Age) Set(text string) error {
+	age, err := ParseAge(text)
+	*a = Age(age)
+	return err
+}
+
+func (a *Age) String() string {
+	return inUnits(int64(*a), int64(24*time.Hour), "d", time.Duration(*a).String())
+}
+func (*Age) Type() string { return "age" }
+
+// Size is a number of bytes as a flag.
+type Size int64
+
+func (s *Size) Set(text string) error {
+	size, err := ParseSize(text)
+	*s = Size(size)
+	return err
+}
+
+func (s *Size) String() string {
+	return inUnits(int64(*s), 1<<30, "GiB", strconv.FormatInt(int64(*s), 10))
+}
+func (*Size) Type() string { return "size" }
+
+func inUnits(value, unit int64, name, otherwise string) string {
+	switch {
+	case value == 0:
+		return "0"
+	case value%unit != 0:
+		return otherwise
+	}
+	return strconv.FormatInt(value/unit, 10) + name
+}

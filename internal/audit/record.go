@@ -1,9 +1,10 @@
 // Package audit says what a record of a decision is, and how a store of them is asked.
 //
-// Package store keeps records in a data directory, ship sends them on, and render prints them.
+// Package store keeps records in a data directory, and package ship sends them on.
 package audit
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -95,7 +96,11 @@ func RulesOf(proof []engine.Step) []Rule {
 // AppendJSON appends a value as one line of JSON, with no newline. It also escapes the controls that
 // JSON lets through, since logs are read in terminals.
 func AppendJSON[T any](out []byte, value T) ([]byte, error) {
-	text, err := json.Marshal(value)
+	var buffer bytes.Buffer
+	encoder := json.NewEncoder(&buffer)
+	encoder.SetEscapeHTML(false) // rules keep their < and >
+	err := encoder.Encode(value)
+	text := bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
 	if err != nil || !slices.ContainsFunc(text, func(c byte) bool { return c > '~' }) {
 		return append(out, text...), err
 	}

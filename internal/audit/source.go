@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
@@ -50,6 +51,24 @@ func Last(ctx context.Context, source Source, filter Filter, n int) ([]*Record, 
 	records, err := Collect(ctx, source, Query{Filter: filter, NewestFirst: true, Limit: n})
 	slices.Reverse(records)
 	return records, err
+}
+
+// DefaultPage is how many records a listing holds unless told otherwise.
+const DefaultPage = 100
+
+// Page is a piece of a listing, newest first.
+type Page struct {
+	Results []*Record `json:"results"`
+	Cursor  string    `json:"cursor"` // the Filter.Before of the next page; empty on the last
+}
+
+// List gives the newest n records that a filter selects. n is at least 1.
+func List(ctx context.Context, source Source, filter Filter, n int) (Page, error) {
+	records, err := Collect(ctx, source, Query{Filter: filter, NewestFirst: true, Limit: n + 1})
+	if len(records) <= n {
+		return Page{Results: records}, err
+	}
+	return Page{records[:n], strconv.FormatInt(records[n-1].Position, 10)}, err
 }
 
 // Find gives the record of a decision id.

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -155,13 +156,8 @@ func adopt(ctx context.Context, path string) (Restored, error) {
 	}
 	defer db.Close()
 	verdict, err := (&Reader{db: db, journalDir: path + ".none"}).Verify(ctx, Anchor{})
-	switch {
-	case err != nil:
+	if err := cmp.Or(err, verdict.Err()); err != nil {
 		return Restored{}, err
-	case verdict.Decisions.Break != nil:
-		return Restored{}, verdict.Decisions.Break
-	case verdict.Activity.Break != nil:
-		return Restored{}, fmt.Errorf("grant activity: %w", verdict.Activity.Break)
 	}
 	restored := Restored{Seq: verdict.Decisions.Pruned + verdict.Decisions.Sound, Instance: newInstance()}
 	_, err = db.ExecContext(ctx, "UPDATE log SET instance = ?; PRAGMA journal_mode = wal", restored.Instance)

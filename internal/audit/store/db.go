@@ -91,7 +91,7 @@ func create(path string) error {
 		_, err = db.Exec(fmt.Sprintf(`PRAGMA page_size = 8192; PRAGMA auto_vacuum = incremental;
 			BEGIN; PRAGMA application_id = %d; PRAGMA user_version = %d; %s COMMIT`, applicationID, Format, schema))
 		if err == nil {
-			_, err = db.Exec("INSERT INTO log VALUES (?, 0)", newInstance())
+			_, err = db.Exec("INSERT INTO log (instance, counted) VALUES (?, 0)", newInstance())
 		}
 		if err == nil {
 			_, err = db.Exec("PRAGMA journal_mode = wal")

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -67,6 +68,7 @@ func Open(dir string, options Options) (*Log, error) {
 	if err := l.open(dir); err != nil {
 		return nil, err
 	}
+	_ = l.upkeepFault.note(l.writer.write(survivesCrash, options.Retention.save)) // a full disk must not stop the start
 	ctx, stop := context.WithCancel(context.Background())
 	l.stop = stop
 	l.workers.Go(func() { l.keepIndexing(ctx) })
@@ -109,7 +111,7 @@ func (l *Log) openJournal() error {
 
 // Append returns once the operating system has the record. It keeps nothing of its argument.
 func (l *Log) Append(record *audit.Record) error {
-	err := l.awaitRoom()
+	err := cmp.Or(checkProof(record.Proof), l.awaitRoom())
 	if err == nil {
 		e := encoders.Get().(*encoder)
 		err = l.journal.Append(e.encode(record))
@@ -190,6 +192,9 @@ func (l *Log) Close() error {
 	l.stop()
 	l.workers.Wait()
 	err := l.Flush()
+	if err == nil {
+		err = l.journal.Trim(l.stored.Load())
+	}
 	if err == nil {
 		err = errors.Join(l.gaps.save(l.writer), l.writer.write(survivesPowerCut, l.writer.saveTally))
 	}

@@ -18,6 +18,18 @@ type Retention struct {
 // DefaultRetention is what a server keeps unless told otherwise.
 var DefaultRetention = Retention{Decisions: 90 * 24 * time.Hour, Activity: 365 * 24 * time.Hour, MaxBytes: 4 << 30}
 
+// Retention gives what the server last ran with, so that pruning by hand takes no more than it would.
+func (r *Reader) Retention(ctx context.Context) (keep Retention, err error) {
+	err = r.db.QueryRowContext(ctx, "SELECT keep_decisions_ns, keep_activity_ns, max_bytes FROM log").
+		Scan(&keep.Decisions, &keep.Activity, &keep.MaxBytes)
+	return keep, err
+}
+
+func (keep Retention) save(tx *sql.Tx) error {
+	_, err := tx.Exec("UPDATE log SET keep_decisions_ns = ?, keep_activity_ns = ?, max_bytes = ?", keep.Decisions, keep.Activity, keep.MaxBytes)
+	return err
+}
+
 // Pruned counts the rows that were removed.
 type Pruned struct {
 	Decisions int64 `json:"decisions"`

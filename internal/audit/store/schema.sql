@@ -3,7 +3,11 @@
 -- One row.
 CREATE TABLE log (
   instance TEXT NOT NULL,     -- given to new records; a restore changes it
-  counted  INTEGER NOT NULL   -- uses covers the decisions up to this seq
+  counted  INTEGER NOT NULL,  -- uses covers the decisions up to this seq
+  -- The retention that the server last ran with; 0 is no limit.
+  keep_decisions_ns INTEGER NOT NULL DEFAULT 0,
+  keep_activity_ns  INTEGER NOT NULL DEFAULT 0,
+  max_bytes         INTEGER NOT NULL DEFAULT 0
 );
 
 -- Where each hash chain starts and ends.

@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strconv"
 	"time"
@@ -20,6 +21,17 @@ type shaper struct {
 }
 
 const longProof = 64
+
+// checkProof refuses what could not be read back, since one such entry would hold up the whole journal.
+func checkProof(proof []engine.Step) error {
+	for i := range proof {
+		if step := &proof[i]; len(step.Fact) == 0 || step.Kind < engine.Stated || step.Kind > engine.Aggregated ||
+			step.Kind == engine.Derived && step.Rule == "" {
+			return fmt.Errorf("step %d of the proof lacks its kind, fact or rule", i)
+		}
+	}
+	return nil
+}
 
 func (s *shaper) split(proof []engine.Step) {
 	s.steps, s.facts, s.names, s.index = s.steps[:0], s.facts[:0], s.names[:0], nil

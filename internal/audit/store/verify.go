@@ -24,6 +24,17 @@ type Verdict struct {
 	Journaled int64        `json:"journaled"` // later decisions, which have only their checksums so far
 }
 
+// Err gives the first break, or nil.
+func (v Verdict) Err() error {
+	switch {
+	case v.Decisions.Break != nil:
+		return v.Decisions.Break
+	case v.Activity.Break != nil:
+		return fmt.Errorf("grant activity: %w", v.Activity.Break)
+	}
+	return nil
+}
+
 // ChainVerdict is what Verify found of one chain.
 type ChainVerdict struct {
 	Sound  int64  `json:"sound"`  // records that were checked and are as written
@@ -83,7 +94,7 @@ func (r *Reader) Verify(ctx context.Context, anchor Anchor) (verdict Verdict, er
 		}
 		return nil
 	})
-	verdict.OK = err == nil && verdict.Decisions.Break == nil && verdict.Activity.Break == nil
+	verdict.OK = err == nil && verdict.Err() == nil
 	return verdict, err
 }
 

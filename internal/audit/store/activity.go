@@ -88,30 +88,23 @@ type cause struct{ time, actor, reason, revision string }
 
 // historian changes statements in one transaction, and chains an event for each change.
 type historian struct {
-	tx             *sql.Tx
-	head           link
-	events, stated inserter
-	prepared       map[string]*sql.Stmt // closed with the transaction
+	tx       *sql.Tx
+	events   *appender
+	stated   inserter
+	prepared map[string]*sql.Stmt // closed with the transaction
 }
 
 func (w *writer) writeHistory(level durability, work func(*historian) error) error {
 	return w.write(level, func(tx *sql.Tx) error {
-		c, err := activity.chain(context.Background(), tx)
+		events, err := activity.appender(tx)
 		if err != nil {
 			return err
 		}
-		h := &historian{
-			tx: tx, head: c.head, prepared: map[string]*sql.Stmt{},
-			events: inserter{tx: tx, head: "INSERT OR FAIL INTO grant_activity"},
-			stated: inserter{tx: tx, head: "REPLACE INTO statements"},
-		}
+		h := &historian{tx, events, inserter{tx: tx, head: "REPLACE INTO statements"}, map[string]*sql.Stmt{}}
 		if err := work(h); err != nil {
 			return err
 		}
-		if err := errors.Join(h.events.flush(), h.stated.flush()); err != nil || h.head.seq == c.head.seq {
-			return err
-		}
-		return activity.setHead(tx, h.head)
+		return errors.Join(h.events.finish(), h.stated.flush())
 	})
 }
 
@@ -120,8 +113,7 @@ func (h *historian) record(kind audit.EventKind, s statement, why cause) error {
 		time: why.time, kind: string(kind), fact: s.text(), source: s.source(), until: s.until,
 		actor: clip(why.actor, maxNote), reason: clip(why.reason, maxNote), revision: why.revision,
 	}
-	h.head = h.head.next(e.content())
-	if err := h.events.add(h.head.seq, e.time, e.kind, e.fact, e.source, e.until, e.actor, e.reason, e.revision, h.head.hash); err != nil {
+	if err := h.events.add([]any{e.time, e.kind, e.fact, e.source, e.until, e.actor, e.reason, e.revision}, e.content()); err != nil {
 		return err
 	}
 	switch kind {

@@ -1,3 +1,5 @@
+//go:build unix
+
 package store
 
 import (
@@ -70,9 +72,9 @@ func fill(b *testing.B, dir string, n int, options Options, keep bool) {
 
 // BenchmarkAppend reports the CPU time of a record with all its background work, less that of making it.
 func BenchmarkAppend(b *testing.B) {
-	for _, cap := range []int64{0, 32 << 20} {
-		b.Run(fmt.Sprint("max_bytes=", cap), func(b *testing.B) {
-			dir, options := b.TempDir(), Options{Retention: Retention{MaxBytes: cap}, Logger: quiet}
+	for _, most := range []int64{0, 32 << 20} {
+		b.Run(fmt.Sprint("max_bytes=", most), func(b *testing.B) {
+			dir, options := b.TempDir(), Options{Retention: Retention{MaxBytes: most}, Logger: quiet}
 			start := cpuTime()
 			fill(b, dir, b.N, options, false)
 			making := cpuTime() - start

@@ -5,6 +5,8 @@ import (
 	"crypto/sha256"
 	"database/sql"
 	"encoding/binary"
+	"errors"
+	"fmt"
 )
 
 // table names one of the two hash-chained tables.
@@ -43,7 +45,49 @@ func (t table) chain(ctx context.Context, tx *sql.Tx) (c chain, err error) {
 	return c, err
 }
 
-func (t table) setHead(tx *sql.Tx, head link) error {
-	_, err := tx.Exec("UPDATE chains SET head_seq = ?, head_hash = coalesce(?, x'') WHERE name = ?", head.seq, head.hash, string(t))
+// appender adds rows to the end of a chained table in one transaction.
+//
+// SQLite copies every page that a statement of many rows touches, in case it must undo that statement
+// alone, unless it has OR FAIL and names no rowid. So only the first row is told its seq, and SQLite
+// counts on from there.
+type appender struct {
+	table       table
+	start, head link
+	rows        inserter
+}
+
+var chainedColumns = map[table]string{
+	decisions: `part, outcome, took_ns, id, time, subject, subject_kind, action, resource, host, method, path,
+		request_id, trace_id, revision, detail, grants, request_facts, names, hash`,
+	activity: "time, event, fact, source, until, actor, reason, revision, hash",
+}
+
+func (t table) appender(tx *sql.Tx) (*appender, error) {
+	c, err := t.chain(context.Background(), tx)
+	rows := inserter{tx: tx, head: "INSERT OR FAIL INTO " + string(t) + " (" + chainedColumns[t] + ")"}
+	return &appender{t, c.head, c.head, rows}, err
+}
+
+// add takes a row's columns between seq and hash, and the content that its hash covers.
+func (a *appender) add(values []any, content ...[]byte) error {
+	a.head = a.head.next(content...)
+	values = append(values, a.head.hash)
+	if a.head.seq > a.start.seq+1 {
+		return a.rows.add(values...)
+	}
+	first := inserter{tx: a.rows.tx, head: "INSERT INTO " + string(a.table)}
+	return errors.Join(first.add(append([]any{a.head.seq}, values...)...), first.flush())
+}
+
+func (a *appender) finish() error {
+	if err := a.rows.flush(); err != nil || a.head.seq == a.start.seq {
+		return err
+	}
+	var last int64
+	err := a.rows.tx.QueryRow("UPDATE chains SET head_seq = ?, head_hash = ? WHERE name = ? RETURNING (SELECT max(seq) FROM "+string(a.table)+")",
+		a.head.seq, a.head.hash, string(a.table)).Scan(&last)
+	if err == nil && last != a.head.seq {
+		return fmt.Errorf("%s holds rows that pdp did not write; run pdp audit verify", a.table)
+	}
 	return err
 }

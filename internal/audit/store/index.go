@@ -1,7 +1,6 @@
 package store
 
 import (
-	"context"
 	"crypto/sha256"
 	"database/sql"
 	"errors"
@@ -22,9 +21,9 @@ func (w *writer) index(entries *journal.Reader, last int64) (reached int64, err 
 		if err != nil {
 			return err
 		}
-		last = min(last, b.head.seq+indexBatch)
-		for entry, err := range entries.After(b.head.seq) {
-			if b.head.seq >= last {
+		last = min(last, b.rows.head.seq+indexBatch)
+		for entry, err := range entries.After(b.rows.head.seq) {
+			if b.rows.head.seq >= last {
 				break
 			}
 			if err == nil {
@@ -34,7 +33,7 @@ func (w *writer) index(entries *journal.Reader, last int64) (reached int64, err 
 				return err
 			}
 		}
-		reached = b.head.seq
+		reached = b.rows.head.seq
 		return b.finish()
 	})
 	return reached, err
@@ -45,18 +44,16 @@ type batch struct {
 	*writer
 	tx       *sql.Tx
 	instance string
-	head     link
-	rows     inserter
+	rows     *appender
 	values   []any
 }
 
 func (w *writer) beginBatch(tx *sql.Tx) (*batch, error) {
-	c, err := decisions.chain(context.Background(), tx)
+	rows, err := decisions.appender(tx)
 	if err != nil {
 		return nil, err
 	}
-	// OR FAIL spares SQLite a journal for each statement. An error rolls everything back anyway.
-	b := &batch{writer: w, tx: tx, head: c.head, rows: inserter{tx: tx, head: "INSERT OR FAIL INTO decision_rows"}}
+	b := &batch{writer: w, tx: tx, rows: rows, values: make([]any, 0, textColumns+4)}
 	if err := tx.QueryRow("SELECT instance FROM log").Scan(&b.instance); err != nil {
 		return nil, err
 	}
@@ -65,38 +62,32 @@ func (w *writer) beginBatch(tx *sql.Tx) (*batch, error) {
 
 func (b *batch) add(entry []byte) error {
 	var r row
+	seq := b.rows.head.seq + 1
 	shared, own, err := cutField(entry)
 	if err == nil {
 		err = r.decode(own)
 	}
 	if err != nil {
-		return fmt.Errorf("record %d of the journal: %w", b.head.seq+1, err)
+		return fmt.Errorf("record %d of the journal: %w", seq, err)
 	}
-	part := (b.head.seq + 1) / partSize
+	part := seq / partSize
 	o, err := b.outcomes.find(b.tx, shared, b.instance, part)
 	if err != nil {
 		return err
 	}
-	b.head = b.head.next(o.digest, own)
-	b.tally.add(b.head.seq, r.text[colID], r.text[colTime], r.text[colGrants], o.rules)
-	b.values = append(b.values[:0], b.head.seq, part, o.id, r.took)
+	b.tally.add(seq, r.text[colID], r.text[colTime], r.text[colGrants], o.rules)
+	b.values = append(b.values[:0], part, o.id, r.took)
 	for _, text := range r.text {
 		b.values = append(b.values, text)
 	}
-	b.values = append(b.values, b.head.hash)
-	return b.rows.add(b.values...)
+	return b.rows.add(b.values, o.digest, own)
 }
 
 func (b *batch) finish() error {
-	if err := b.rows.flush(); err != nil {
+	if err := b.rows.finish(); err != nil || !b.tally.full() {
 		return err
 	}
-	if b.tally.full() {
-		if err := b.saveTally(b.tx); err != nil {
-			return err
-		}
-	}
-	return decisions.setHead(b.tx, b.head)
+	return b.saveTally(b.tx)
 }
 
 // outcomeCache knows the stored outcomes of recent decisions by their bytes in the journal.

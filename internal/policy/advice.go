@@ -77,14 +77,26 @@ func usageOf(snapshot *engine.Snapshot) usage {
 // nearest returns a predicate of the same arity that fits and that predicate may be a slip for, or "".
 func (u usage) nearest(predicate string, fits func(other string) bool) string {
 	const shortestWord = 3 // p is no slip for q
-	var near []string
+	var best string
 	for other, arity := range u.predicates {
 		if other != predicate && len(other) >= shortestWord && arity == u.predicates[predicate] &&
-			diag.Nearest(predicate, slices.Values([]string{other})) != "" && fits(other) {
-			near = append(near, other)
+			oneSlipApart(strings.ToLower(predicate), strings.ToLower(other)) && (best == "" || other < best) && fits(other) {
+			best = other
 		}
 	}
-	return diag.Nearest(predicate, slices.Values(near))
+	return best
+}
+
+// oneSlipApart allows one letter more, less or other, or two swapped. It is stricter than diag.Nearest,
+// since the policy may well be right: author is no slip for actor.
+func oneSlipApart(a, b string) bool {
+	for a != "" && b != "" && a[0] == b[0] {
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return max(len(a), len(b)) <= 1 || len(a) == 2 && len(b) == 2 && a[0] == b[1] && a[1] == b[0]
 }
 
 func (u usage) isDefined(predicate string) bool {

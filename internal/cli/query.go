@@ -13,9 +13,6 @@ import (
 
 func init() { register(newQueryCommand) }
 
-// queryBudget is far above a decision's, since a query lists and nobody's request waits on it.
-const queryBudget = 500_000_000
-
 type queryCommand struct {
 	policy policyFlags
 	facts  factsFlag
@@ -48,14 +45,14 @@ exits 0, or prints false and exits 1.`,
 	}
 	c.policy.add(cmd)
 	c.facts.add(cmd)
-	cmd.Flags().IntVar(&c.budget, "budget", queryBudget, "give up after `N` steps of work")
+	cmd.Flags().IntVar(&c.budget, "budget", 0, "give up after `N` steps of work (default 100 million, or more for a large policy)")
 	addJSONFlag(cmd, &c.asJSON)
 	return cmd
 }
 
 func (c *queryCommand) run(cmd *cobra.Command, text string) error {
-	if c.budget < 1 {
-		return usageError(cmd, "--budget must be at least 1")
+	if c.budget < 0 {
+		return usageError(cmd, "--budget cannot be negative")
 	}
 	p, err := loadPolicy(cmd, &c.policy)
 	if err != nil {

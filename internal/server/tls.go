@@ -21,14 +21,17 @@ func (c *tlsConfig) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.certFile, "tls-cert", "", "serve TLS with the PEM certificate chain in `FILE`, reloaded when it changes")
 	flags.StringVar(&c.keyFile, "tls-key", "", "the PEM `FILE` with that certificate's private key")
 	flags.StringVar(&c.clientCAFile, "tls-client-ca", "", "require client certificates from an authority in the PEM `FILE`")
-	flags.StringSliceVar(&c.listeners, "tls-listeners", []string{"grpc", "http", "api"}, "the `NAMES` of the listeners that use TLS")
+	flags.StringSliceVar(&c.listeners, "tls-listeners", nil, "the `NAMES` of the listeners that use TLS (default grpc,http,api)")
 }
 
 // startTLS gives the TLS settings of each listener that has any, by name.
 func (s *server) startTLS(ctx context.Context) (map[string]*tls.Config, error) {
 	c, byListener := &s.config.tls, map[string]*tls.Config{}
-	if c.certFile == "" && c.keyFile == "" && c.clientCAFile == "" {
+	if c.certFile == "" && c.keyFile == "" && c.clientCAFile == "" && len(c.listeners) == 0 {
 		return byListener, nil
+	}
+	if len(c.listeners) == 0 {
+		c.listeners = []string{"grpc", "http", "api"}
 	}
 	if err := c.validate(s.listeners); err != nil {
 		return nil, err
@@ -57,9 +60,6 @@ func (c *tlsConfig) validate(listeners []*listener) error {
 	var known []string
 	for _, l := range listeners {
 		known = append(known, l.name)
-	}
-	if len(c.listeners) == 0 {
-		return fmt.Errorf("--tls-listeners is empty; choose from %s", strings.Join(known, ", "))
 	}
 	for _, name := range c.listeners {
 		if !slices.Contains(known, name) {

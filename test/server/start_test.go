@@ -28,6 +28,7 @@ func TestBadSettingsAreExitStatus2(t *testing.T) {
 		"one word of printable ASCII":         {"--api-token-file", file("empty")},
 		"choose from envoy, nginx":            {"--proxy", "apache"},
 		"both --tls-cert and --tls-key":       {"--tls-client-ca", file("text")},
+		"TLS needs both":                      {"--tls-listeners", "grpc"},
 		"not a PEM certificate":               {"--tls-cert", file("text"), "--tls-key", file("text")},
 		`there is no listener "gprc"`:         {"--tls-cert", file("text"), "--tls-key", file("text"), "--tls-listeners", "gprc"},
 		"cannot be negative":                  {"--drain", "-1s"},

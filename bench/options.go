@@ -4,6 +4,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -43,7 +44,12 @@ func parseOptions(args []string) (options, error) {
 	flags.StringVar(&o.profileDir, "cpuprofile", "", "`directory` for a CPU profile of each contender and each pdp server")
 	flags.StringVar(&o.pdp, "pdp", "pdp", "the pdp `program`")
 	flags.StringVar(&o.envoy, "envoy", "envoy", "the Envoy `program`")
+	flags.SetOutput(io.Discard) // the caller prints an error, once
 	if err := flags.Parse(args); err != nil {
+		if errors.Is(err, flag.ErrHelp) {
+			flags.SetOutput(nil)
+			flags.Usage()
+		}
 		return o, err
 	}
 	switch {

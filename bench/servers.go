@@ -22,11 +22,19 @@ const (
 	clientGCPercent = 800
 )
 
+type auditMode string
+
+const (
+	auditOn  auditMode = "on"
+	auditOff auditMode = "off"
+)
+
 // server is an ext_authz server with a client of its own. It stops when its suite ends.
 type server struct {
 	*process.Process
 	*wire.Client
-	port wire.Port
+	port    wire.Port
+	backlog func() (float64, error) // audit records not yet stored; nil without an audit log
 }
 
 // pdpServer is `pdp serve` on its own copy of a workload's policy.
@@ -98,7 +106,7 @@ func (b *bench) startOPA(w workload.Workload, args ...string) (*server, error) {
 }
 
 // startPDP starts `pdp serve` with further flags, and waits until it proves an answer. name is for its profile.
-func (b *bench) startPDP(name string, w workload.Workload, flags ...string) (*pdpServer, error) {
+func (b *bench) startPDP(name string, w workload.Workload, audit auditMode, flags ...string) (*pdpServer, error) {
 	checks, err := w.Checks()
 	if err != nil {
 		return nil, err
@@ -107,18 +115,21 @@ func (b *bench) startPDP(name string, w workload.Workload, flags ...string) (*pd
 	if err != nil {
 		return nil, err
 	}
-	cmd, err := b.pdpCommand(name)
+	cmd, err := b.pdpCommand(name + ".audit-" + string(audit))
 	if err != nil {
 		return nil, err
 	}
 	s.server, err = b.startServer(checks, func(port wire.Port) *exec.Cmd {
 		cmd.Args = append(cmd.Args, "serve", "--policy", s.policyDir, "--data-dir", s.dataDir,
 			"--grpc-addr", port.Addr(), "--http-addr", "", "--api-addr", s.api.Addr(), "--health-addr", s.health.Addr())
-		cmd.Args = append(cmd.Args, flags...)
+		cmd.Args = slices.Concat(cmd.Args, []string{"--audit", string(audit)}, flags)
 		return cmd
 	})
 	if err != nil {
 		return nil, err
+	}
+	if audit == auditOn {
+		s.backlog = func() (float64, error) { return s.metric("pdp_audit_backlog") }
 	}
 	return s, s.awaitProof(checks[slices.IndexFunc(checks, func(c workload.Check) bool { return c.Allowed })])
 }
@@ -170,16 +181,4 @@ func (s *pdpServer) awaitProof(check workload.Check) error {
 		}
 		return false, err
 	})
-}
-
-// awaitIdle waits out whatever the server still has to do, such as an audit backlog, and returns its CPU time.
-func (s *server) awaitIdle() (cpu time.Duration, err error) {
-	const window, idle = 250 * time.Millisecond, 5 * time.Millisecond
-	cpu = -time.Hour
-	err = s.Await("the server to fall idle", window, patience, func() (bool, error) {
-		before := cpu
-		cpu, err = s.CPU()
-		return cpu-before < idle, err
-	})
-	return cpu, err
 }

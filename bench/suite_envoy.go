@@ -76,12 +76,12 @@ func (b *bench) startAuthorizers(w workload.Workload) ([]*envoyListener, error) 
 		return nil, err
 	}
 	listeners := []*envoyListener{{label: "None"}, {label: "Does nothing, tuned", Authorizer: nothing.port}}
-	for _, audit := range []string{"off", "on"} {
-		s, err := b.startPDP("envoy-audit-"+audit, w, "--audit", audit)
+	for _, audit := range []auditMode{auditOff, auditOn} {
+		s, err := b.startPDP("envoy", w, audit)
 		if err != nil {
 			return nil, err
 		}
-		listeners = append(listeners, &envoyListener{label: "pdp, audit log " + audit, Authorizer: s.port, decides: true})
+		listeners = append(listeners, &envoyListener{label: "pdp, audit log " + string(audit), Authorizer: s.port, decides: true})
 	}
 	return listeners, nil
 }

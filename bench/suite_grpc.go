@@ -32,9 +32,9 @@ func runGRPC(b *bench) error {
 	if err != nil {
 		return err
 	}
-	pdp := func(audit string) *serverLane {
-		return &serverLane{label: "pdp, audit log " + audit, wanted: true, start: func() (*server, error) {
-			s, err := b.startPDP("grpc-audit-"+audit, w, "--audit", audit)
+	pdp := func(audit auditMode) *serverLane {
+		return &serverLane{label: "pdp, audit log " + string(audit), wanted: true, start: func() (*server, error) {
+			s, err := b.startPDP("grpc", w, audit)
 			if err != nil {
 				return nil, err
 			}
@@ -45,7 +45,7 @@ func runGRPC(b *bench) error {
 		return &serverLane{label: label, wanted: slices.Contains(b.contenders, "opa-walking"), start: func() (*server, error) { return b.startOPA(w, args...) }}
 	}
 	nothing := &serverLane{label: "Does nothing, tuned", wanted: true, start: func() (*server, error) { return b.startNothing(w) }}
-	plain, audited := pdp("off"), pdp("on")
+	plain, audited := pdp(auditOff), pdp(auditOn)
 	lanes := slices.DeleteFunc([]*serverLane{
 		nothing, plain, audited,
 		opa("OPA library, walking"), opa("OPA library, walking, decision log", "-log", filepath.Join(b.scratch, "opa.jsonl")),

@@ -27,7 +27,7 @@ func runMemory(b *bench) error {
 	if err != nil {
 		return err
 	}
-	s, err := b.startPDP("memory", w)
+	s, err := b.startPDP("memory", w, auditOn)
 	if err != nil {
 		return err
 	}
@@ -60,7 +60,7 @@ func runMemory(b *bench) error {
 	b.AtMost("Resident under peak load"+at, loaded/1e6, 150, " MB")
 	b.AtMost("Peak resident in a reload ÷ at rest", max(large.peak.Quantile(1), small.peak.Quantile(1))/resting, 3, "×")
 	b.AtMost("Resident after a reload ÷ before", max(large.after.Quantile(1), small.after.Quantile(1))/resting, givenBack, "×")
-	b.AtMost("Bytes read for a small edit ÷ the large file, which so is not parsed again", small.read.Median()/float64(len(largeFile.text)), unread, "×")
+	b.AtMost("Bytes read for a small edit ÷ the large file (unread is unparsed)", small.read.Median()/float64(len(largeFile.text)), unread, "×")
 	return nil
 }
 

@@ -20,7 +20,7 @@ func runReload(b *bench) error {
 	if err != nil {
 		return err
 	}
-	s, err := b.startPDP("reload", w, "--audit", "off")
+	s, err := b.startPDP("reload", w, auditOff)
 	if err != nil {
 		return err
 	}

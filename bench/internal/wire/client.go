@@ -44,9 +44,6 @@ func Dial(port Port, checks []workload.Check) (*Client, error) {
 // Close ends the connection.
 func (c *Client) Close() error { return c.conn.Close() }
 
-// Sent counts the checks that load has sent.
-func (c *Client) Sent() int { return int(c.sent.Load()) }
-
 // Ask sends one check that need not be in the list, and returns the whole answer unverified.
 func (c *Client) Ask(check workload.Check) (*authv3.CheckResponse, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)

@@ -60,12 +60,13 @@ func (b *bench) laneTable(lanes []*lane) {
 	for _, l := range lanes {
 		if l.ran() {
 			rows = append(rows, []string{
-				l.label, report.Number(l.micros()), report.Range(l.Micros), report.Number(l.FirstPass.Micros), report.Number(allocations(l)),
+				l.label, report.Number(l.micros()), report.Range(l.Micros), report.Number(l.CPUMicros.Median()),
+				report.Number(l.FirstPass.Micros), report.Number(allocations(l)),
 				report.Megabytes(l.Heap), report.Number(l.bytesPerFact()), report.Number(l.loadSeconds()),
 			})
 		}
 	}
-	b.Table([]string{"Contender", "µs per check", "Range", "First pass, µs", "Allocations", "Heap, MB", "Bytes per fact", "Load, s"}, rows)
+	b.Table([]string{"Contender", "µs per check", "Range", "CPU, µs", "First pass, µs", "Allocations", "Heap, MB", "Bytes per fact", "Load, s"}, rows)
 }
 
 func (b *bench) drawChart(lanes []*lane) error {

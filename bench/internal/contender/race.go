@@ -21,6 +21,7 @@ type Runner struct {
 	Heap        float64
 	FirstPass   Timing
 	Micros      stats.Sample // a check's mean time in each round
+	CPUMicros   stats.Sample
 	Allocations stats.Sample
 
 	process *process.Process
@@ -120,6 +121,7 @@ func (r *Runner) firstPass() error {
 func (r *Runner) round(turn time.Duration) error {
 	var timing Timing
 	err := r.client.Call("Worker.Round", turn, &timing)
-	r.Micros, r.Allocations = append(r.Micros, timing.Micros), append(r.Allocations, timing.Allocations)
+	r.Micros, r.CPUMicros = append(r.Micros, timing.Micros), append(r.CPUMicros, timing.CPUMicros)
+	r.Allocations = append(r.Allocations, timing.Allocations)
 	return err
 }

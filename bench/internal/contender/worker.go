@@ -11,6 +11,7 @@ import (
 	"runtime/pprof"
 	"time"
 
+	"github.com/rose-ash/pdp/bench/internal/process"
 	"github.com/rose-ash/pdp/bench/internal/workload"
 )
 
@@ -51,7 +52,11 @@ type Loaded struct {
 }
 
 // Timing is the mean cost of a check in one stretch.
-type Timing struct{ Micros, Allocations float64 }
+type Timing struct {
+	Micros      float64
+	CPUMicros   float64 // of every thread, the collector's too; a busy machine disturbs it less
+	Allocations float64
+}
 
 // Worker is the contender's side. Its methods have the form that net/rpc asks for.
 type Worker struct {
@@ -113,7 +118,7 @@ func (w *Worker) Round(length time.Duration, timing *Timing) (err error) {
 func (w *Worker) run(count int) (Timing, error) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	start := time.Now()
+	cpu, start := process.OwnCPU(), time.Now()
 	for range count {
 		c := &w.checks[w.next]
 		allowed, err := w.check(c.Subject, c.Action, c.Resource)
@@ -128,8 +133,10 @@ func (w *Worker) run(count int) (Timing, error) {
 		}
 	}
 	took := time.Since(start)
+	cpu = process.OwnCPU() - cpu
 	runtime.ReadMemStats(&after)
-	w.last = Timing{took.Seconds() * 1e6 / float64(count), float64(after.Mallocs-before.Mallocs) / float64(count)}
+	n := float64(count)
+	w.last = Timing{took.Seconds() * 1e6 / n, cpu.Seconds() * 1e6 / n, float64(after.Mallocs-before.Mallocs) / n}
 	return w.last, nil
 }
 

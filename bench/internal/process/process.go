@@ -101,6 +101,13 @@ func (p *Process) CPU() (time.Duration, error) {
 	return time.Duration(now.Nano()), nil
 }
 
+// OwnCPU is CPU for this process.
+func OwnCPU() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &now) // this clock always exists
+	return time.Duration(now.Nano())
+}
+
 // Memory is a process's resident bytes: now, and at most since it started or since ResetPeak.
 type Memory struct{ Resident, Peak float64 }
 

@@ -42,7 +42,7 @@ const (
 // maxPairs bounds the headers and the context extensions of one check. Envoy's default is 100.
 const maxPairs = 4096
 
-// decoder reads a CheckRequest without building it: the generated type costs some sixty
+// decoder reads a CheckRequest without building it: the generated type costs dozens of
 // allocations a check, for fields that no route reads.
 type decoder struct {
 	request       *routes.Request

@@ -49,7 +49,10 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	defer c.release()
 	h.read(r, c)
 	h.decide(r.Context(), c)
-	if r.ContentLength != 0 && h.dialect != Envoy {
+	if h.dialect == Envoy {
+		// net/http hangs up on a large body that is unread, and Envoy could take that for an outage.
+		_, _ = io.CopyN(io.Discard, r.Body, maxCheckBytes)
+	} else if r.ContentLength != 0 {
 		// nginx can announce a body that it never sends; net/http would wait for it to reuse the connection.
 		w.Header().Set("Connection", "close")
 	}

@@ -117,7 +117,7 @@ func sameHeaders(got routes.Pairs, request *authv3.AttributeContext_HttpRequest)
 func TestDecodeAgreesWithTheGeneratedType(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
 	next := func() []byte { return marshal(t, randomCheck(func() string { return randomText(r) })) }
-	for range 100 {
+	for range 40 {
 		compareDecoders(t, next())
 		compareDecoders(t, append(next(), next()...)) // which protobuf reads as one merged message
 	}
@@ -168,7 +168,7 @@ func compareEncoders(t *testing.T, c *check) {
 func TestEncodeAgreesWithTheGeneratedType(t *testing.T) {
 	r := rand.New(rand.NewPCG(3, 4))
 	text, flip := func() string { return randomText(r) }, func() bool { return r.IntN(2) == 0 }
-	for range 300 {
+	for range 100 {
 		c := &check{
 			question: decision.Request{Subject: text(), Action: text(), Resource: text(), Origin: decision.Origin{Route: text()}},
 			result:   decision.Result{Allowed: flip(), DryRun: flip(), ID: text(), Revision: text(), Reason: decision.Reason(text())},

@@ -25,14 +25,15 @@ func TestExamples(t *testing.T) {
 			t.Run("proofs", s.testProofs)
 			t.Run("ambiguous requests", s.testAmbiguousRequests)
 			t.Run("forged headers", s.testForgedHeaders)
-			if p.tool == "envoy" {
-				id := s.send(t, "GET /blog/posts/agm-minutes").Header.Get("X-Pdp-Decision-Id")
-				s.proxy.Await(t, "the decision id in the access log", func() bool { return id != "" && strings.Contains(s.proxy.Output(), id) })
-			}
+			id := s.send(t, "GET /blog/posts/agm-minutes").Header.Get("X-Pdp-Decision-Id")
 			t.Run("reload", s.testReload)
 			s.pdp.Kill()
 			if got := s.send(t, "GET /blog/posts/welcome"); got.Status < http.StatusInternalServerError {
 				t.Errorf("without pdp the status is %d", got.Status)
+			}
+			// Envoy flushes its access log when it stops.
+			if s.proxy.Stop(); id == "" || p.tool == "envoy" && !strings.Contains(s.proxy.Output(), id) {
+				t.Errorf("the decision id %q is not in the access log", id)
 			}
 		})
 	}
@@ -66,6 +67,11 @@ func (s *stack) testDecisions(t *testing.T) {
 		}
 		if got := s.send(t, c.request, headers...); got.Status != c.status {
 			t.Errorf("%s as %q: status %d, want %d", c.request, c.user, got.Status, c.status)
+		}
+	}
+	for path, want := range map[string]int{"/blog/posts/welcome": 200, "/blog/posts/agm-minutes": 403} {
+		if got := testkit.Do(t, http.MethodHead, "http://"+s.addr+path, nil); got.Status != want {
+			t.Errorf("HEAD %s: status %d, want %d", path, got.Status, want)
 		}
 	}
 	expect(t, testkit.Do(t, http.MethodPut, "http://"+s.addr+"/blog/posts/welcome", strings.NewReader("pizza"),
@@ -125,6 +131,21 @@ func TestDryRun(t *testing.T) {
 	s := start(t, envoyGRPC, setup{args: []string{"--dry-run"}})
 	expect(t, s.send(t, "DELETE /blog/posts/welcome", "x-user: bob"), 200,
 		"X-Pdp-Decision: deny", "X-Pdp-Dry-Run: true", "upstream X-Pdp-Decision: deny", "upstream X-Pdp-Subject: user:bob")
+}
+
+func TestBodyThatNoRouteReadsIsHarmless(t *testing.T) {
+	const withBody = `failure_mode_allow: false
+                      with_request_body: {max_request_bytes: 524288, allow_partial_message: true}`
+	for _, p := range []proxy{envoyGRPC, envoyHTTP} {
+		t.Run(p.name, func(t *testing.T) {
+			t.Parallel()
+			s := start(t, p, setup{edits: []string{"failure_mode_allow: false", withBody}})
+			for _, body := range []string{"pizza", "\xff\x00", strings.Repeat("x", 600<<10)} {
+				expect(t, testkit.Do(t, http.MethodPut, "http://"+s.addr+"/blog/posts/welcome", strings.NewReader(body),
+					"x-user", "ann", "content-type", "application/json"), 200)
+			}
+		})
+	}
 }
 
 func TestDemo(t *testing.T) {

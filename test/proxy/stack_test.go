@@ -81,6 +81,7 @@ func port(addr string) string { return addr[strings.LastIndexByte(addr, ':')+1:]
 
 // echo is an upstream that answers with the request's target and headers.
 func echo(w http.ResponseWriter, r *http.Request) {
+	_, _ = io.Copy(io.Discard, r.Body)
 	fmt.Fprintf(w, "upstream: %s\r\n", r.RequestURI)
 	_ = r.Header.Write(w)
 }

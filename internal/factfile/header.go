@@ -16,7 +16,7 @@ const (
 )
 
 // noteColumns are for people, and are not read. Any other extra column might be meant to matter.
-var noteColumns = []string{"note", "notes", "comment", "comments", "description", "reason"}
+var noteColumns = []string{"note", "notes", "comment", "comments", "remark", "remarks", "description", "reason"}
 
 type columnRole uint8
 
@@ -50,7 +50,9 @@ func (t *table) findHeader(rest *lines) *diag.Error {
 	for i, row := range rows[:min(len(rows), headerWindow)] {
 		for _, separator := range []byte(candidates) {
 			cells, fault := split(row.line, separator, nil)
-			if fault != nil || !t.isHeader(row, cells, separator, rows[i+1:]) {
+			// A lone name is no reason to split the rows at anything but the usual separator.
+			unusual := separator != candidates[0] && strings.IndexByte(row.line, separator) < 0
+			if fault != nil || unusual || !t.isHeader(row, cells, separator, rows[i+1:]) {
 				continue
 			}
 			if fault := t.assignColumns(cells, separator); fault != nil {

@@ -103,7 +103,7 @@ func readConstant(line string, at int) (constant string, size int, fault *cellFa
 	switch {
 	case unicode.IsUpper(first) || first == '_' || first == '?':
 		fault = &cellFault{at, diag.Quote(text) + " reads as a variable, which a fact cannot hold", "put a name in double quotes, and rules in a .dl file"}
-	case first == ':' || strings.ContainsAny(text, "\"'`,[]{}“”„‘’"):
+	case first == ':' || strings.ContainsFunc(text, unicode.IsControl) || strings.ContainsAny(text, "\"'`,[]{}“”„‘’"):
 		fault = &cellFault{at, diag.Quote(text) + " is not a plain symbol", `part names by spaces alone, and put odd ones in double quotes (")`}
 	}
 	return text, len(text), fault

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/pkg/engine"
@@ -119,6 +120,8 @@ var (
 // checkName refuses a cell that is a legal name but hardly the one that was meant.
 func checkName(c cell) *cellFault {
 	switch text := c.text; {
+	case strings.ContainsFunc(text, unicode.IsControl):
+		return &cellFault{c.offset, diag.Quote(text) + " holds a tab or another control character", "remove it; a .dl file can state such a name with escapes"}
 	case text[0] == '#' && spreadsheetError.MatchString(text):
 		return &cellFault{c.offset, diag.Quote(text) + " is a spreadsheet's error, not a name", "mend the formula and export again"}
 	case len(text) > 2 && (text[1] == '.' || text[1] == ',') && roundedNumber.MatchString(text):

@@ -124,6 +124,7 @@ func TestCells(t *testing.T) {
 	expectTable(t, "deny.csv", header+"auth0|7,read,a;b\n#ops,read,007\n", "deny|auth0|7|read|a;b", "deny|#ops|read|007")
 	expectTable(t, "deny.csv", header+"a,b,c\n"+header+"d,e,f\n", "deny|a|b|c", "deny|d|e|f")
 	expectTable(t, "deny.csv", "Note,subject,action,resource\nspam,a,b,c\n", "deny|a|b|c")
+	expectTable(t, "locked.csv", "page\n\"a;\"\nb;\n", "locked|a;", "locked|b;")
 	expectTable(t, "locked.csv", "until,page\n2027-01-31,home\n,about\n", "locked|home until 2027-01-31T00:00:00Z", "locked|about")
 
 	var got collector
@@ -168,6 +169,7 @@ func TestFaultyTables(t *testing.T) {
 		header + "'ann',read,doc\n":             "deny.csv:2:1: part of the name",
 		header + "“ann”,read,doc\n":             "deny.csv:2:1: part of the name",
 		header + "1.23457E+11,read,doc\n":       "deny.csv:2:1: rounded",
+		header + "\x1b[32mann,read,doc\n":       "deny.csv:2:1: control character",
 		header + "#N/A,read,doc\n":              "deny.csv:2:1: spreadsheet's error",
 		header + strings.Repeat("a", 1<<20+1):   "deny.csv:2:1: longer than",
 		header + strings.Repeat("a,b\n", 10000): "deny.csv:2:3: deny.csv:101:3",

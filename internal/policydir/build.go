@@ -7,14 +7,12 @@ import (
 	"fmt"
 	"maps"
 	"path"
-	"runtime"
 	"slices"
 	"strings"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 )
 
@@ -71,6 +69,7 @@ func (b *build) compile() (*policy.Policy, error) {
 		return nil, err
 	}
 	b.warn(policy.Misspellings(snapshot)...)
+	b.warn(policy.LookalikeDenies(snapshot)...)
 	sortByFile(b.policy.Warnings)
 	b.policy.Snapshot, b.policy.Revision, b.policy.LoadedAt = snapshot, revision(b.policy.Files), time.Now()
 	return b.policy, nil
@@ -106,18 +105,10 @@ func revision(files []policy.File) string {
 	return hex.EncodeToString(sum[:8])
 }
 
-// inParallel runs jobs 0 to n-1 on every core and returns the error of each.
+// inParallel runs jobs 0 to n-1 side by side and returns the error of each.
 func inParallel(n int, job func(i int) error) []error {
 	failures := make([]error, n)
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for i := range n {
-		group.Go(func() error {
-			failures[i] = guarded(func() error { return job(i) })
-			return nil
-		})
-	}
-	_ = group.Wait() // the jobs' errors are in failures
+	parallel.Each(n, func(i int) { failures[i] = guarded(func() error { return job(i) }) })
 	return failures
 }
 

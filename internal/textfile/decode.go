@@ -14,7 +14,9 @@ import (
 const (
 	byteOrderMark = "\uFEFF"
 	endOfFileMark = "\x1a" // DOS tools append it
-	saveAsUTF8    = "save the file as UTF-8"
+	// Western words have few accented letters in a row; Cyrillic, Greek or Korean ones have nothing else.
+	longestAccentedRun = 3
+	saveAsUTF8         = "save the file as UTF-8"
 )
 
 // Decode returns data as UTF-8 with LF line ends and no byte-order mark. It reads UTF-8, UTF-16,
@@ -69,7 +71,13 @@ func decodeLegacy(name string, text []byte, declaredUTF8 bool) ([]byte, diag.Lis
 			"retype that character and "+saveAsUTF8)
 	}
 	decoded := make([]byte, 0, len(text)+len(text)/8)
+	run := 0
 	for at, b := range text {
+		if run++; b < utf8.RuneSelf {
+			run = 0
+		} else if run > longestAccentedRun {
+			return nil, nil, diag.New(position(name, text, at), "the file is not UTF-8, and seems to be in a code page for another script than Latin", saveAsUTF8)
+		}
 		r := charmap.Windows1252.DecodeByte(b)
 		if r == utf8.RuneError || 0x80 <= r && r < 0xA0 {
 			return nil, nil, diag.New(position(name, text, at), fmt.Sprintf("byte 0x%02X is neither UTF-8 nor Windows-1252", b), saveAsUTF8)

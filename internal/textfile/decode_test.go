@@ -82,6 +82,7 @@ func TestDamagedTextIsRefused(t *testing.T) {
 		{"two encodings", "zoë\nzo\xeb\n", "f:2:3: byte 0xEB is not UTF-8"},
 		{"a false mark", "\uFEFFzo\xeb\n", "f:1:3: byte 0xEB is not UTF-8"},
 		{"another code page", "a\n\x81\n", "f:2:1: byte 0x81 is neither"},
+		{"Cyrillic", encode(t, charmap.Windows1251, "a\nолег\n"), "f:2:4: the file is not UTF-8, and seems"},
 		{"UTF-16 appended", strings.Repeat("grant(a, b, c).\n", 9) + encode(t, littleEndian, "x"), "f:10:4: the file holds a NUL"},
 		{"UTF-8 appended", wide + "deny(a,b,cd).\n", "f:2:4: the file starts as UTF-16"},
 		{"half a character", wide + "x", "f:2:4: the UTF-16 text is damaged"},

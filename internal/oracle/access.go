@@ -3,6 +3,7 @@ package oracle
 import (
 	"math/rand/v2"
 	"slices"
+	"strconv"
 )
 
 // The names in programs that Access draws.
@@ -53,7 +54,41 @@ var accessColumns = map[string][][]string{
 }
 
 // Access draws the access rules, some users' rules, and facts about a few names.
-func Access(r *rand.Rand) Program {
+func Access(r *rand.Rand) Program { return access(r, 35) }
+
+// Crowd is Access with many subjects or many resources: a long chain, and hubs that hold most of the
+// facts. An engine changes its tactics with such sizes.
+func Crowd(r *rand.Rand) Program {
+	g, program := &generator{Rand: r}, access(r, 0)
+	edge, column, names := "member_of", 1, slices.Clone(Subjects)
+	if g.chance(50) {
+		edge, column, names = "child_of", 3, slices.Clone(Resources)
+	}
+	state := func(tuple ...string) {
+		program.Facts = append(program.Facts, Fact{Tuple: tuple, Source: "one.csv", Line: len(program.Facts) + 500})
+	}
+	hub, chain := []string{"grant", pick(g, Subjects), pick(g, Actions), pick(g, Resources)}, 40*g.IntN(2)
+	for i, number := range g.Perm(110) {
+		name, above := "many:"+strconv.Itoa(number), names[len(names)-1]
+		if i >= chain {
+			above = pick(g, names)
+		}
+		names = append(names, name)
+		if i < chain || g.chance(70) {
+			state(edge, name, above)
+		}
+		if i >= chain && g.chance(75) {
+			held := slices.Clone(hub)
+			held[0], held[column] = pick(g, []string{"grant", "grant", "grant", "grant", "role_grant", "deny"}), name
+			state(held...)
+		}
+	}
+	program.Constants = slices.Concat(program.Constants, Shuffle(r, names)[:8])
+	return program
+}
+
+// access draws the given percentage of users' rules at random, and the others from usualRules.
+func access(r *rand.Rand, wild int) Program {
 	g := &generator{Rand: r, constants: slices.Concat(Subjects, Actions, Resources), integers: []string{"1", "2", "10"}}
 	program := Program{Constants: g.constants}
 	for _, text := range accessRules {
@@ -67,7 +102,7 @@ func Access(r *rand.Rand) Program {
 	}
 	for range g.IntN(4) {
 		rule := shorthand(pick(g, usualRules))
-		if g.chance(35) {
+		if g.chance(wild) {
 			rule = g.rule(pick(g, open), open[:8], open)
 		}
 		if _, err := strata(append(program.Rules, rule)); err == nil {

@@ -20,9 +20,13 @@ type examiner struct {
 	session  *engine.Session
 }
 
+func newExaminer(c trial.Case, snapshot *engine.Snapshot, facts []engine.Fact) *examiner {
+	request := engine.Request{At: oracle.Now, Facts: facts}
+	return &examiner{c, snapshot, request, snapshot.Begin(request)}
+}
+
 func examine(c trial.Case, snapshot *engine.Snapshot, facts []engine.Fact) error {
-	e := examiner{Case: c, snapshot: snapshot, request: engine.Request{At: oracle.Now, Facts: facts}}
-	e.session = snapshot.Begin(e.request)
+	e := newExaminer(c, snapshot, facts)
 	if err := cmp.Or(e.goals(), e.patterns(), e.queries()); err != nil {
 		return fmt.Errorf("%w (request facts: %v)", err, facts)
 	}
@@ -129,6 +133,7 @@ func (e *examiner) lookup(pattern engine.Pattern, column int) error {
 			return nil
 		}
 		page.After, want = want[size-1], want[size:]
+		page.Limit += len(want) / 8 // or a long list takes too many pages
 	}
 }
 

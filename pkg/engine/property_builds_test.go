@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"testing"
@@ -38,6 +39,26 @@ func TestPropertyAnswersMatchTheOracle(t *testing.T) {
 			})
 		})
 	}
+}
+
+// Queries are left out: the oracle would join the crowd with itself.
+func TestPropertyCrowdsMatchTheOracle(t *testing.T) {
+	trial.Run(t, 8, oracle.Crowd, func(c trial.Case) error {
+		for _, build := range []func(trial.Case) (*engine.Snapshot, error){buildByApply, buildByFold} {
+			snapshot, err := build(c)
+			if err != nil {
+				return err
+			}
+			e := newExaminer(c, snapshot, nil)
+			for range 4 {
+				if err := cmp.Or(e.goals(), e.patterns()); err != nil {
+					return err
+				}
+			}
+			e.session.Close()
+		}
+		return nil
+	})
 }
 
 func TestPropertyRequestFactsHoldForOneSession(t *testing.T) {

@@ -49,7 +49,7 @@ func TestAnswersCarryTheDecision(t *testing.T) {
 }
 
 func TestSubjectsStayDistinctInTheHeader(t *testing.T) {
-	for subject, want := range map[string]string{"-": "%2D", "%2D": "%252D", " a b ": "%20a b%20", "a\r\n": "a%0D%0A"} {
+	for subject, want := range map[string]string{"-": "%2D", "%2D": "%252D", "  a b  ": "%20 a b %20", "a\r\n": "a%0D%0A"} {
 		if got := subjectHeader(subject); got != want {
 			t.Errorf("%q: got %q, want %q", subject, got, want)
 		}

@@ -29,7 +29,7 @@ type check struct {
 
 var checks = sync.Pool{New: func() any { return new(check) }}
 
-func newCheck() *check { return checks.Get().(*check) } //nolint:errcheck // the pool holds nothing else
+func newCheck() *check { return checks.Get().(*check) }
 
 // release pools the check without the client's data, which may be large or secret.
 func (c *check) release() {

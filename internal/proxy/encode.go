@@ -11,14 +11,13 @@ import (
 
 // The fields of envoy.service.auth.v3.CheckResponse that pdp sets, by message.
 const (
-	responseStatus   = 1
 	responseDenied   = 2
 	responseOK       = 3
 	responseMetadata = 4
 
-	statusCode = 1 // of google.rpc.Status and of HttpStatus
+	statusField = 1 // of CheckResponse and of DeniedHttpResponse
+	statusCode  = 1 // of google.rpc.Status and of HttpStatus
 
-	deniedStatus  = 1
 	deniedHeaders = 2
 	deniedBody    = 3
 
@@ -42,17 +41,17 @@ func appendResponse(b []byte, c *check) []byte {
 	a := &c.answer
 	switch a.status {
 	case http.StatusOK:
-		b = appendAllow(appendStatus(b, responseStatus, uint64(codes.OK)), a)
+		b = appendAllow(appendStatus(b, uint64(codes.OK)), a)
 	case http.StatusUnauthorized:
-		b = appendDenial(appendStatus(b, responseStatus, uint64(codes.Unauthenticated)), a, http.StatusUnauthorized)
+		b = appendDenial(appendStatus(b, uint64(codes.Unauthenticated)), a, http.StatusUnauthorized)
 	default:
-		b = appendDenial(appendStatus(b, responseStatus, uint64(codes.PermissionDenied)), a, http.StatusForbidden)
+		b = appendDenial(appendStatus(b, uint64(codes.PermissionDenied)), a, http.StatusForbidden)
 	}
 	return appendMetadata(b, c)
 }
 
-func appendStatus(b []byte, field protowire.Number, code uint64) []byte {
-	b, start := open(b, field)
+func appendStatus(b []byte, code uint64) []byte {
+	b, start := open(b, statusField)
 	return seal(appendNumber(b, statusCode, code), start)
 }
 
@@ -72,7 +71,7 @@ func appendAllow(b []byte, a *answer) []byte {
 
 func appendDenial(b []byte, a *answer, status uint64) []byte {
 	b, start := open(b, responseDenied)
-	b = appendStatus(b, deniedStatus, status)
+	b = appendStatus(b, status)
 	for _, h := range a.headers {
 		b = appendHeader(b, deniedHeaders, h)
 	}

@@ -19,7 +19,8 @@ func (f *filling) fill(t *template) string {
 	if len(t.parts) == 0 {
 		return t.prefix
 	}
-	text := append(f.mapping.text[:0], t.prefix...)
+	text := f.mapping.text[:0]
+	text = append(text, t.prefix...)
 	for i, p := range t.parts {
 		value, fault := f.value(p.variable)
 		if fault == "" {

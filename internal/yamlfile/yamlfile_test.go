@@ -36,7 +36,7 @@ func TestRead(t *testing.T) {
 
 func TestFaults(t *testing.T) {
 	for text, want := range map[string]string{
-		"nmae: a":               `f.yaml:1:1: unknown key "nmae"; did you mean name?`,
+		"nane: a":               `f.yaml:1:1: unknown key "nane"; did you mean name?`,
 		"name: a\ncolour: b":    `f.yaml:2:1: unknown key "colour"; use one of name, mode, tags, children`,
 		"mode: on":              `f.yaml:1:1: the key name is missing; add one, such as name: ann`,
 		"name: a\nname: b":      `f.yaml:2:1: the key "name" is already on line 1; keep one of them`,

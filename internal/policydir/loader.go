@@ -3,7 +3,6 @@ package policydir
 
 import (
 	"errors"
-	"runtime/debug"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
@@ -13,8 +12,6 @@ import (
 const (
 	readAttempts = 20
 	readPause    = 25 * time.Millisecond
-	// largePolicyBytes is the size from which a load leaves enough garbage to be worth handing back.
-	largePolicyBytes = 4 << 20
 )
 
 // Load compiles a policy directory. Faults in it are a diag.List.
@@ -82,13 +79,9 @@ func (b *build) finish() (loaded *policy.Policy, err error) {
 	return loaded, gather([]error{err})
 }
 
-// releaseMemory hands the garbage of a large load back to the system, which Go would do only slowly.
-func (l *Loader) releaseMemory() {
-	total := 0
+func (l *Loader) textBytes() (total int) {
 	for _, s := range l.summaries {
 		total += s.size
 	}
-	if total >= largePolicyBytes {
-		debug.FreeOSMemory()
-	}
+	return total
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,6 +14,14 @@ import (
 
 // DefaultPoll is how often a Watcher looks for changes that came with no event, as on NFS.
 const DefaultPoll = 2 * time.Second
+
+const (
+	// largePolicyBytes is the size from which a load leaves enough garbage to be worth handing back.
+	largePolicyBytes = 4 << 20
+	// releasesPerLoad is one at once and one at each of the next looks: requests under way hold the
+	// old snapshot at first, and a sync.Pool holds its sessions through one more collection.
+	releasesPerLoad = 3
+)
 
 // Options connects a Watcher to its owner. Every field is optional. The functions are called one at
 // a time, and must not call Reload or Close.
@@ -44,6 +53,8 @@ type Watcher struct {
 	tried    string   // the fingerprint of the files that were last compiled, well or badly
 	named    []string // the files that those asked for
 	inForce  string   // the revision and warnings that were last swapped in
+
+	owedReleases int
 }
 
 // Watch loads a directory and follows its changes until Close. It fails if the first load does.
@@ -93,7 +104,8 @@ func (w *Watcher) Reload() error {
 	if w.report(err) && w.options.OnError != nil {
 		w.options.OnError(err) // whoever asks for a reload is owed an answer, even the same one
 	}
-	w.loader.releaseMemory()
+	w.owedReleases = releasesPerLoad
+	w.releaseMemory()
 	return err
 }
 
@@ -107,7 +119,8 @@ func (w *Watcher) run(ctx context.Context) {
 	defer close(w.stopped)
 	defer w.events.close()
 	w.mutex.Lock()
-	w.loader.releaseMemory()
+	w.owedReleases = releasesPerLoad
+	w.releaseMemory()
 	w.mutex.Unlock()
 	poll := cmp.Or(w.options.Poll, DefaultPoll)
 	for pause := poll; w.events.wait(ctx, pause); {
@@ -131,8 +144,9 @@ func (w *Watcher) look() (again bool) {
 	}
 	compiled, held := w.consider(found)
 	if compiled {
-		w.loader.releaseMemory()
+		w.owedReleases = releasesPerLoad
 	}
+	w.releaseMemory()
 	switch {
 	case held == nil:
 		w.settling.done()
@@ -171,6 +185,14 @@ func (w *Watcher) consider(found *listing) (compiled bool, held error) {
 	w.tried, w.named = fingerprint, b.wanted
 	w.report(err)
 	return true, nil
+}
+
+// releaseMemory hands the garbage of a large load back to the system, which Go would do only slowly.
+func (w *Watcher) releaseMemory() {
+	if w.owedReleases > 0 && w.loader.textBytes() >= largePolicyBytes {
+		debug.FreeOSMemory()
+	}
+	w.owedReleases = max(0, w.owedReleases-1)
 }
 
 // swap puts a policy in force, unless it is in force already.

@@ -19,6 +19,13 @@ func permits(policy *policyload.Policy, subject, action, resource string) bool {
 	return allowed && err == nil
 }
 
+// save replaces a file in one step, so that no half of it can be seen.
+func save(name, text string) {
+	if err := errors.Join(os.WriteFile(name+".tmp", []byte(text), 0o644), os.Rename(name+".tmp", name)); err != nil {
+		log.Fatal(err)
+	}
+}
+
 func ExampleLoad() {
 	policy, err := policyload.Load("testdata/blog")
 	if err != nil {
@@ -55,10 +62,10 @@ func ExampleWatch() {
 	defer watcher.Close()
 	fmt.Println("at first:", permits(<-swapped, "user:ann", "edit", "post:1"))
 
-	_ = os.WriteFile(filepath.Join(dir, "bans.dl"), []byte("deny(user:ann, edit, site:blog).\n"), 0o644)
+	save(filepath.Join(dir, "bans.dl"), "deny(user:ann, edit, site:blog).\n")
 	fmt.Println("after a ban:", permits(<-swapped, "user:ann", "edit", "post:1"))
 
-	_ = os.WriteFile(filepath.Join(dir, "bans.dl"), []byte("deny(user:ann, edit\n"), 0o644)
+	save(filepath.Join(dir, "bans.dl"), "deny(user:ann, edit\n")
 	<-failed
 	fmt.Println("after a bad edit:", permits(watcher.Policy(), "user:ann", "edit", "post:1"), watcher.Err() != nil)
 	// Output:

@@ -70,6 +70,18 @@ func TestAFullDisk(t *testing.T) {
 	}
 }
 
+func TestAStoppedLogIsReadableOnAFullDisk(t *testing.T) {
+	t.Parallel()
+	d := smallTmpfs(t)
+	server := serve(t, policyDir(t), "--data-dir", d.dir)
+	id := ask(t, server, "user:ann", "read", "post:1").ID
+	server.Stop()
+	if err := d.setFull(server, true); err != nil {
+		t.Fatal(err)
+	}
+	requireRecorded(t, d.dir, []string{id})
+}
+
 func testFullDisk(t *testing.T, d disk, mode string) {
 	server := serve(t, policyDir(t), "--data-dir", filepath.Join(d.dir, "data"), "--audit-on-failure", mode)
 	status := func() health { return decode[health](t, testkit.Get(t, server.API("/v1/status")).Body) }

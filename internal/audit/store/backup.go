@@ -104,7 +104,7 @@ func Restore(ctx context.Context, dir, backup string, force bool) (restored Rest
 	if _, err := os.Stat(backup); err != nil {
 		return restored, fmt.Errorf("cannot read the backup: %w", err)
 	}
-	source, err := open(backup, readOptions)
+	source, err := openToRead(backup)
 	if err != nil {
 		return restored, err
 	}

@@ -18,7 +18,7 @@ import (
 	"strings"
 	"sync"
 
-	_ "modernc.org/sqlite" // the driver
+	"modernc.org/sqlite"
 )
 
 const (
@@ -76,6 +76,19 @@ func open(path, options string) (*sql.DB, error) {
 	}
 	db.Close()
 	return nil, err
+}
+
+// openToRead also works on a full or read-only disk, where SQLite cannot make its shared memory file.
+// With nothing in a write-ahead log, the database file is all there is.
+func openToRead(path string) (*sql.DB, error) {
+	db, err := open(path, readOptions)
+	if _, fromSQLite := errors.AsType[*sqlite.Error](err); !fromSQLite {
+		return db, err
+	}
+	if wal, missing := os.Stat(path + "-wal"); missing == nil && wal.Size() > 0 {
+		return nil, err
+	}
+	return open(path, readOptions+"&immutable=1")
 }
 
 // create makes an empty log unless there is one. The log appears whole or not at all.

@@ -85,9 +85,11 @@ func (l *Log) open(dir string) (err error) {
 	if l.writer, err = openWriter(path); err != nil {
 		return err
 	}
-	if l.Reader, err = OpenReader(dir); err != nil {
+	db, err := open(path, readOptions)
+	if err != nil {
 		return errors.Join(err, l.writer.db.Close())
 	}
+	l.Reader = newReader(db, dir)
 	if err := l.openJournal(); err != nil {
 		return errors.Join(err, l.Reader.Close(), l.writer.db.Close())
 	}

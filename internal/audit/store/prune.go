@@ -51,6 +51,9 @@ func Prune(ctx context.Context, dir string, keep Retention, now time.Time) (Prun
 	}
 	defer w.db.Close()
 	pruned, err := w.prune(ctx, keep, now)
+	if err == nil {
+		err = w.forget(keep, now)
+	}
 	for free := int64(1); err == nil && free > 0; {
 		before := free
 		err = w.write(survivesCrash, func(tx *sql.Tx) error {
@@ -64,6 +67,20 @@ func Prune(ctx context.Context, dir string, keep Retention, now time.Time) (Prun
 		}
 	}
 	return pruned, err
+}
+
+// forget drops the counts that nothing needs any more: of old gaps, and of grants and rules long gone.
+func (w *writer) forget(keep Retention, now time.Time) error {
+	return w.write(survivesCrash, func(tx *sql.Tx) (err error) {
+		if keep.Decisions > 0 {
+			_, err = tx.Exec("DELETE FROM gaps WHERE last_time < ?", formatTime(now.Add(-keep.Decisions)))
+		}
+		if err == nil && keep.Activity > 0 {
+			_, err = tx.Exec("DELETE FROM uses WHERE last_used < ? AND text NOT IN (SELECT fact FROM statements UNION ALL SELECT rule FROM rules)",
+				formatTime(now.Add(-keep.Activity)))
+		}
+		return err
+	})
 }
 
 // prune removes rows from the start of each chain, a batch in each transaction.

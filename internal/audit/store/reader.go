@@ -23,12 +23,16 @@ var _ audit.Source = (*Reader)(nil)
 
 // OpenReader opens an existing log.
 func OpenReader(dir string) (*Reader, error) {
-	db, err := open(filepath.Join(dir, DatabaseName), readOptions)
+	db, err := openToRead(filepath.Join(dir, DatabaseName))
 	if err != nil {
 		return nil, err
 	}
+	return newReader(db, dir), nil
+}
+
+func newReader(db *sql.DB, dir string) *Reader {
 	db.SetMaxOpenConns(4) // each has a cache of its own
-	return &Reader{db, filepath.Join(dir, JournalName)}, nil
+	return &Reader{db, filepath.Join(dir, JournalName)}
 }
 
 // Close closes the database.

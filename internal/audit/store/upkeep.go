@@ -10,6 +10,7 @@ const (
 	indexInterval  = 500 * time.Millisecond
 	upkeepInterval = time.Second
 	tallyInterval  = time.Minute
+	forgetInterval = time.Hour
 )
 
 func (l *Log) keepIndexing(ctx context.Context) {
@@ -36,7 +37,7 @@ func (l *Log) keepIndexing(ctx context.Context) {
 func (l *Log) keepUp(ctx context.Context) {
 	ticker := time.NewTicker(upkeepInterval)
 	defer ticker.Stop()
-	for lastTally := time.Now(); ; {
+	for lastTally, lastForget := time.Now(), time.Now(); ; {
 		select {
 		case <-ctx.Done():
 			return
@@ -46,6 +47,9 @@ func (l *Log) keepUp(ctx context.Context) {
 		err := errors.Join(l.prune(ctx, now), l.gaps.save(l.writer), l.writer.expire(ctx, now))
 		if err == nil && now.Sub(lastTally) >= tallyInterval {
 			err, lastTally = l.writer.write(survivesCrash, l.writer.saveTally), now
+		}
+		if err == nil && now.Sub(lastForget) >= forgetInterval {
+			err, lastForget = l.writer.forget(l.options.Retention, now), now
 		}
 		if ctx.Err() == nil {
 			_ = l.upkeepFault.note(err) // logged, and tried again

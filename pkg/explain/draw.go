@@ -13,7 +13,7 @@ import (
 func WriteDOT(w io.Writer, steps []engine.Step) error {
 	escape := strings.NewReplacer(`\`, `\\`, `"`, `\"`, "&", "&amp;", "\n", `\n`)
 	return draw(w, steps, notation{
-		open:    "digraph proof {\n  node [shape=box, fontname=\"monospace\"];\n",
+		open:    "digraph proof {\n  node [shape=box, fontname=\"Courier\"];\n",
 		stated:  "  s%d [label=\"%s\", style=filled];\n",
 		derived: "  s%d [label=\"%s\", style=rounded];\n",
 		tested:  "  s%d [label=\"%s\", style=dashed];\n",
@@ -80,6 +80,8 @@ func escapeMermaid(label string) string {
 		switch {
 		case r == '\n':
 			out = append(out, "<br>"...)
+		case r == '$' && previous == '$': // even as entities, two in a row open a formula; a word joiner parts them
+			out = append(out, "#8288;#36;"...)
 		case unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune(" (),.:/@=", r), r == '_' && inWord:
 			out = append(out, string(r)...)
 		default:

@@ -169,7 +169,7 @@ func TestTreeOfADeepChainStaysNarrow(t *testing.T) {
 
 func TestDrawings(t *testing.T) {
 	equal(t, render(t, explain.WriteDOT, everyKind()), `digraph proof {
-  node [shape=box, fontname="monospace"];
+  node [shape=box, fontname="Courier"];
   s0 [label="deny(bob, post, blog)\nby the rule at rules.dl:2", style=rounded];
   s1 [label="count = 1", style=dashed];
   s2 [label="flagged(bob, \"Our Story\")\nacl.dl:7, until 2027-01-31T00:00:00Z", style=filled];
@@ -181,9 +181,9 @@ func TestDrawings(t *testing.T) {
   s1 -> s2;
 }
 `)
-	equal(t, render(t, explain.WriteMermaid, []engine.Step{derived(engine.Fact{"a_b"}, 1), stated("p", "<b>`%%#1;")}), `flowchart TD
+	equal(t, render(t, explain.WriteMermaid, []engine.Step{derived(engine.Fact{"a_b"}, 1), stated("p", "<b>`%%#1;$$")}), `flowchart TD
   s0("a_b")
-  s1["p(#34;#60;b#62;#96;#37;#37;#35;1#59;#34;)<br>acl.dl:7"]
+  s1["p(#34;#60;b#62;#96;#37;#37;#35;1#59;#36;#8288;#36;#34;)<br>acl.dl:7"]
   s0 --> s1
 `)
 }

@@ -70,18 +70,19 @@ func draw(w io.Writer, steps []engine.Step, n notation) error {
 	return err
 }
 
+// mermaidMarks puts an unseen word joiner into what opens a formula or an icon even as entities.
+var mermaidMarks = strings.NewReplacer("$", "$\u2060", ":fa-", ":fa\u2060-")
+
 // escapeMermaid writes as entity codes whatever Mermaid could read as HTML, Markdown, a formula, an
 // icon or a directive.
 func escapeMermaid(label string) string {
 	var out []byte
 	previous := ' '
-	for _, r := range label {
+	for _, r := range mermaidMarks.Replace(label) {
 		inWord := unicode.IsLetter(previous) || unicode.IsDigit(previous)
 		switch {
 		case r == '\n':
 			out = append(out, "<br>"...)
-		case r == '$' && previous == '$': // even as entities, two in a row open a formula; a word joiner parts them
-			out = append(out, "#8288;#36;"...)
 		case unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune(" (),.:/@=", r), r == '_' && inWord:
 			out = append(out, string(r)...)
 		default:

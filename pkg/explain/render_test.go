@@ -181,9 +181,9 @@ func TestDrawings(t *testing.T) {
   s1 -> s2;
 }
 `)
-	equal(t, render(t, explain.WriteMermaid, []engine.Step{derived(engine.Fact{"a_b"}, 1), stated("p", "<b>`%%#1;$$")}), `flowchart TD
+	equal(t, render(t, explain.WriteMermaid, []engine.Step{derived(engine.Fact{"a_b"}, 1), stated("p", "<b>`%%#1;$$fa:fa-x")}), `flowchart TD
   s0("a_b")
-  s1["p(#34;#60;b#62;#96;#37;#37;#35;1#59;#36;#8288;#36;#34;)<br>acl.dl:7"]
+  s1["p(#34;#60;b#62;#96;#37;#37;#35;1#59;#36;#8288;#36;#8288;fa:fa#8288;#45;x#34;)<br>acl.dl:7"]
   s0 --> s1
 `)
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/rose-ash/pdp/bench/internal/report"
@@ -21,47 +22,64 @@ const (
 // reloadCost is what edits of one file cost, one figure for each edit.
 type reloadCost struct{ seconds, cpu, read, peak, after stats.Sample }
 
+// footprint is one server's memory, in bytes, and its reloads.
+type footprint struct {
+	resting, loaded, fileSize float64
+	small, large              reloadCost
+}
+
 // runMemory measures a server's resident memory at rest, under load and through reloads.
 func runMemory(b *bench) error {
 	w, err := b.workload(b.spec(workload.Cooperative, b.facts))
 	if err != nil {
 		return err
 	}
-	s, err := b.startPDP("memory", w, auditOn)
-	if err != nil {
-		return err
+	var sizes, edits [][]string
+	for _, audit := range []auditMode{auditOff, auditOn} {
+		f, err := b.measureFootprint(w, audit)
+		if err != nil {
+			return err
+		}
+		mode := "Audit log " + string(audit)
+		sizes = append(sizes, []string{mode, report.Megabytes(f.resting), report.Megabytes(f.loaded)})
+		edits = append(edits, f.large.row(mode+": the large file"), f.small.row(mode+": a small file beside it"))
+
+		b.AtMost(mode+": resident at rest", f.resting/1e6, 150, " MB")
+		b.AtMost(mode+": resident under peak load", f.loaded/1e6, 150, " MB")
+		b.AtMost(mode+": peak resident in a reload ÷ at rest", slices.Max(slices.Concat(f.large.peak, f.small.peak))/f.resting, 3, "×")
+		b.AtMost(mode+": resident after a reload ÷ before", slices.Max(slices.Concat(f.large.after, f.small.after))/f.resting, givenBack, "×")
+		if audit == auditOff { // the audit log's own reads would count too
+			b.AtMost("Bytes read for a small edit ÷ the large file (unread is unparsed)", f.small.read.Median()/f.fileSize, unread, "×")
+		}
 	}
-	resting, err := s.restingMemory()
+	b.Section("Memory and reloads", "`pdp serve` with %s facts in one file.", report.Count(w.Facts))
+	b.Table([]string{"Server", "Resident at rest, MB", "Most under peak load, MB"}, sizes)
+	b.Paragraph("Each file of an idle server is replaced in %d rounds. Memory is the highest seen; the rest are medians.", b.fewRounds())
+	b.Table([]string{"Edit", "In force after, s", "CPU, s", "Read, MB", "Peak resident, MB", "Resident after, MB"}, edits)
+	return nil
+}
+
+func (b *bench) measureFootprint(w workload.Workload, audit auditMode) (f footprint, err error) {
+	s, err := b.startPDP("memory", w, audit)
 	if err != nil {
-		return err
+		return f, err
+	}
+	if f.resting, err = s.restingMemory(); err != nil {
+		return f, err
 	}
 	largeFile, err := largeFileEditor(s, w)
 	if err != nil {
-		return err
+		return f, err
 	}
-	var small, large reloadCost
-	if err := errors.Join(small.measure(&editor{server: s, file: "small.dl"}, b.fewRounds()), large.measure(largeFile, b.fewRounds())); err != nil {
-		return err
+	f.fileSize = float64(len(largeFile.text))
+	if err := f.small.measure(&editor{server: s, file: "small.dl"}, b.fewRounds()); err != nil {
+		return f, err
 	}
-	loaded, err := s.peakUnderLoad(3 * b.serverTurn())
-	if err != nil {
-		return err
+	if err := f.large.measure(largeFile, b.fewRounds()); err != nil {
+		return f, err
 	}
-
-	b.Section("Memory and reloads", "`pdp serve` with its audit log on and %s facts in one file of %s MB holds %s MB resident at rest, "+
-		"and at most %s MB with %d checks in flight. Below, an idle server's files are replaced %d times each; "+
-		"memory is the highest seen and the rest are medians.",
-		report.Count(w.Facts), report.Megabytes(float64(len(largeFile.text))), report.Megabytes(resting), report.Megabytes(loaded), inFlight, b.fewRounds())
-	b.Table([]string{"Edit", "In force after, s", "CPU, s", "Read, MB", "Peak resident, MB", "Resident after, MB"},
-		[][]string{large.row("The large file"), small.row("A small file beside it")})
-
-	at := " at " + report.Count(b.facts) + " facts"
-	b.AtMost("Resident at rest"+at, resting/1e6, 150, " MB")
-	b.AtMost("Resident under peak load"+at, loaded/1e6, 150, " MB")
-	b.AtMost("Peak resident in a reload ÷ at rest", max(large.peak.Quantile(1), small.peak.Quantile(1))/resting, 3, "×")
-	b.AtMost("Resident after a reload ÷ before", max(large.after.Quantile(1), small.after.Quantile(1))/resting, givenBack, "×")
-	b.AtMost("Bytes read for a small edit ÷ the large file (unread is unparsed)", small.read.Median()/float64(len(largeFile.text)), unread, "×")
-	return nil
+	f.loaded, err = s.peakUnderLoad(3 * b.serverTurn())
+	return f, err
 }
 
 func (s *server) restingMemory() (float64, error) {

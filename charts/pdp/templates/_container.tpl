@@ -1,0 +1,152 @@
+{{/* The fields of pdp's container, in either mode. */}}
+{{- define "pdp.container" -}}
+name: pdp
+{{- with .Values.image }}
+{{- $version := ternary (print ":" (.tag | default $.Chart.AppVersion)) (print "@" .digest) (empty .digest) }}
+image: {{ print .repository $version | quote }}
+imagePullPolicy: {{ .pullPolicy }}
+{{- end }}
+workingDir: /pdp
+args:
+  {{- include "pdp.args" . | nindent 2 }}
+env:
+  {{- include "pdp.env" . | nindent 2 }}
+ports:
+  {{- range $name, $listener := include "pdp.ports" . | fromYaml }}
+  - name: pdp-{{ $name }}
+    containerPort: {{ $listener.port }}
+  {{- end }}
+startupProbe:
+  httpGet: {path: /readyz, port: {{ .Values.health.port }}}
+  periodSeconds: 1
+  failureThreshold: {{ .Values.startupSeconds }}
+readinessProbe:
+  httpGet: {path: /readyz, port: {{ .Values.health.port }}}
+  periodSeconds: 5
+  timeoutSeconds: 3
+livenessProbe:
+  httpGet: {path: /healthz, port: {{ .Values.health.port }}}
+  periodSeconds: 10
+  timeoutSeconds: 5
+resources:
+  {{- toYaml .Values.resources | nindent 2 }}
+securityContext:
+  {{- toYaml .Values.securityContext | nindent 2 }}
+volumeMounts:
+  {{- /* No subPath: the kubelet never updates such a mount. */}}
+  - {name: pdp-policy, mountPath: /pdp/policy, readOnly: true}
+  - {name: pdp-data, mountPath: /pdp/data}
+  {{- if .Values.api.token.existingSecret }}
+  - {name: pdp-api, mountPath: /pdp/api, readOnly: true}
+  {{- end }}
+  {{- if .Values.federation.enabled }}
+  - {name: pdp-federation, mountPath: /pdp/federation, readOnly: true}
+  {{- end }}
+  {{- if .Values.tls.existingSecret }}
+  - {name: pdp-tls, mountPath: /pdp/tls, readOnly: true}
+  {{- end }}
+  {{- with .Values.extraVolumeMounts }}
+  {{- toYaml . | nindent 2 }}
+  {{- end }}
+{{- end }}
+
+{{- define "pdp.args" -}}
+{{- $open := include "pdp.bindHost" . -}}
+{{- with .Values -}}
+{{- $checks := ternary "127.0.0.1" $open (eq .mode "sidecar") -}}
+- serve
+- {{ print "--policy=" (clean (print "policy/" .policy.directory)) | quote }}
+- --data-dir=data
+- "--grpc-addr={{ $checks }}:{{ .grpc.port }}"
+{{- if .http.enabled }}
+- "--http-addr={{ $checks }}:{{ .http.port }}"
+- --proxy={{ .http.proxy }}
+{{- else }}
+- --http-addr=
+{{- end }}
+- "--health-addr={{ $open }}:{{ .health.port }}"
+- "--api-addr={{ ternary $open "127.0.0.1" .api.expose }}:{{ .api.port }}"
+{{- if .api.token.existingSecret }}
+- --api-token-file=api/token
+{{- end }}
+{{- if .federation.enabled }}
+- "--federation-addr={{ $open }}:{{ .federation.port }}"
+- {{ print "--federation-name=" .federation.name | quote }}
+- --federation-key=federation/key
+{{- end }}
+{{- if .tls.existingSecret }}
+- --tls-cert=tls/tls.crt
+- --tls-key=tls/tls.key
+- --tls-listeners={{ join "," .tls.listeners }}
+{{- end }}
+{{- if .tls.verifyClients }}
+- --tls-client-ca=tls/ca.crt
+{{- end }}
+{{- if eq .mode "deployment" }}
+- --drain={{ .deployment.drainSeconds }}s
+{{- end }}
+- --log-level={{ .log.level }}
+- --log-format={{ .log.format }}
+- --audit={{ ternary "on" "off" .audit }}
+{{- if .dryRun }}
+- --dry-run
+{{- end }}
+{{- range .extraArgs }}
+- {{ quote . }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "pdp.env" -}}
+- name: OTEL_SERVICE_NAME
+  value: {{ include "pdp.fullname" . | quote }}
+{{- with .Values.otlpEndpoint }}
+- name: OTEL_EXPORTER_OTLP_ENDPOINT
+  value: {{ quote . }}
+{{- end }}
+{{- with .Values.postgres.existingSecret }}
+- name: PDP_POSTGRES
+  valueFrom:
+    secretKeyRef: {name: {{ quote . }}, key: {{ quote $.Values.postgres.key }}}
+{{- end }}
+{{- with .Values.extraEnv }}
+{{ toYaml . }}
+{{- end }}
+{{- end }}
+
+{{- define "pdp.volumes" -}}
+- name: pdp-policy
+  {{- with .Values.policy.volume }}
+  {{- toYaml . | nindent 2 }}
+  {{- else }}
+  configMap:
+    name: {{ tpl .Values.policy.existingConfigMap . | default (print (include "pdp.fullname" .) "-policy") | quote }}
+  {{- end }}
+- name: pdp-data
+  {{- if .Values.persistence.enabled }}
+  persistentVolumeClaim:
+    claimName: {{ .Values.persistence.existingClaim | default (include "pdp.fullname" .) | quote }}
+  {{- else }}
+  emptyDir: {}
+  {{- end }}
+{{- with .Values.api.token.existingSecret }}
+- name: pdp-api
+  secret:
+    secretName: {{ quote . }}
+    items: [{key: {{ quote $.Values.api.token.key }}, path: token}]
+{{- end }}
+{{- if .Values.federation.enabled }}
+- name: pdp-federation
+  secret:
+    secretName: {{ quote .Values.federation.existingSecret }}
+    items: [{key: {{ quote .Values.federation.key }}, path: key}]
+{{- end }}
+{{- with .Values.tls.existingSecret }}
+- name: pdp-tls
+  secret:
+    secretName: {{ quote . }}
+{{- end }}
+{{- with .Values.extraVolumes }}
+{{ toYaml . }}
+{{- end }}
+{{- end }}

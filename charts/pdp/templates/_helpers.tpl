@@ -1,0 +1,54 @@
+{{/* The name of every object; short enough to take a suffix such as "-policy". */}}
+{{- define "pdp.fullname" -}}
+{{- $name := ternary .Release.Name (printf "%s-%s" .Release.Name .Chart.Name) (eq .Release.Name .Chart.Name) -}}
+{{- .Values.fullnameOverride | default $name | trunc 56 | trimSuffix "-" -}}
+{{- end }}
+
+{{/* The label of the pods that run pdp. Its key is our own, as a sidecar's pod has its owner's app.kubernetes.io labels. */}}
+{{- define "pdp.selector" -}}
+pdp-instance: {{ include "pdp.fullname" . | quote }}
+{{- end }}
+
+{{- define "pdp.labels" -}}
+{{ include "pdp.selector" . }}
+app.kubernetes.io/name: pdp
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | replace "+" "_" | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{- define "pdp.metadata" -}}
+name: {{ include "pdp.fullname" . | quote }}
+namespace: {{ .Release.Namespace | quote }}
+labels:
+  {{- include "pdp.labels" . | nindent 2 }}
+{{- end }}
+
+{{/* bindAddress, ready for a port to follow it. */}}
+{{- define "pdp.bindHost" -}}
+{{- ternary (printf "[%s]" .Values.bindAddress) .Values.bindAddress (contains ":" .Values.bindAddress) -}}
+{{- end }}
+
+{{/* The listeners that other pods may reach: each one's port, and its peers under a NetworkPolicy. */}}
+{{- define "pdp.ports" -}}
+{{- $from := .Values.networkPolicy -}}
+{{- $ports := dict "health" (dict "port" .Values.health.port "protocol" "http" "from" $from.metricsFrom) -}}
+{{- if eq .Values.mode "deployment" -}}
+  {{- $_ := set $ports "grpc" (dict "port" .Values.grpc.port "protocol" "grpc" "from" $from.checksFrom) -}}
+  {{- if .Values.http.enabled -}}
+    {{- $_ := set $ports "http" (dict "port" .Values.http.port "protocol" "http" "from" $from.checksFrom) -}}
+  {{- end -}}
+{{- end -}}
+{{- if .Values.api.expose -}}
+  {{- $_ := set $ports "api" (dict "port" .Values.api.port "protocol" "http" "from" $from.apiFrom) -}}
+{{- end -}}
+{{- if .Values.federation.enabled -}}
+  {{- $_ := set $ports "federation" (dict "port" .Values.federation.port "protocol" "http" "from" $from.federationFrom) -}}
+{{- end -}}
+{{- range $name, $listener := $ports -}}
+  {{- if and $.Values.tls.existingSecret (has $name $.Values.tls.listeners) -}}
+    {{- $_ := set $listener "protocol" "tls" -}}
+  {{- end -}}
+{{- end -}}
+{{- toYaml $ports -}}
+{{- end }}

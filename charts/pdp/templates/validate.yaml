@@ -1,0 +1,55 @@
+{{- /* Refuses combinations of values that could not work, or would protect less than they seem to. */ -}}
+{{- with .Values -}}
+{{- if gt (len (compact (list .policy.files .policy.existingConfigMap .policy.volume))) 1 -}}
+  {{- fail "the policy has more than one source: set only one of policy.files, policy.existingConfigMap and policy.volume" -}}
+{{- end -}}
+{{- if and .policy.directory (not .policy.volume) -}}
+  {{- fail "policy.directory is a path inside policy.volume: set that too, or leave it out" -}}
+{{- end -}}
+{{- if and .api.expose (not .api.token.existingSecret) -}}
+  {{- fail "api.expose needs a token: set api.token.existingSecret" -}}
+{{- end -}}
+{{- if and .federation.enabled (not (and .federation.name .federation.existingSecret)) -}}
+  {{- fail "federation.enabled needs federation.name and federation.existingSecret" -}}
+{{- end -}}
+{{- if and .tls.verifyClients (not .tls.existingSecret) -}}
+  {{- fail "tls.verifyClients needs tls.existingSecret" -}}
+{{- end -}}
+{{- if and .tls.existingSecret (has "grpc" .tls.listeners) (or .envoy.enabled .istio.enabled) -}}
+  {{- fail "the proxy that this chart configures speaks plain gRPC to pdp: take grpc out of tls.listeners" -}}
+{{- end -}}
+{{- if and .persistence.existingClaim (not .persistence.enabled) -}}
+  {{- fail "persistence.existingClaim would go unused: set persistence.enabled too" -}}
+{{- end -}}
+{{- if and .istio.selector .istio.targetRefs -}}
+  {{- fail "set only one of istio.selector and istio.targetRefs" -}}
+{{- end -}}
+{{- if eq .mode "deployment" -}}
+  {{- if .envoy.enabled -}}
+    {{- fail "envoy.enabled puts Envoy in your application's pod: it needs mode=sidecar" -}}
+  {{- end -}}
+  {{- if and .persistence.enabled (gt (int .deployment.replicas) 1) -}}
+    {{- fail "a data directory serves one pod: set deployment.replicas=1, or share data through postgres.existingSecret instead of persistence" -}}
+  {{- end -}}
+  {{- if and .istio.enabled (not (or .istio.selector .istio.targetRefs)) -}}
+    {{- fail "say what Istio should protect: set istio.selector or istio.targetRefs" -}}
+  {{- end -}}
+{{- else -}}
+  {{- if or .istio.selector .istio.targetRefs -}}
+    {{- fail "a sidecar answers only its own pod: istio.selector and istio.targetRefs need mode=deployment" -}}
+  {{- end -}}
+  {{- if and .istio.enabled .envoy.enabled -}}
+    {{- fail "each request would be checked twice: set only one of istio.enabled and envoy.enabled" -}}
+  {{- end -}}
+  {{- if and .networkPolicy.enabled (not (or .envoy.enabled .networkPolicy.extraIngress)) -}}
+    {{- fail "this NetworkPolicy would cut off your application: list its ports in networkPolicy.extraIngress" -}}
+  {{- end -}}
+{{- end -}}
+{{- $ports := list .grpc.port .health.port .api.port -}}
+{{- if .http.enabled }}{{ $ports = append $ports .http.port }}{{ end -}}
+{{- if .federation.enabled }}{{ $ports = append $ports .federation.port }}{{ end -}}
+{{- if .envoy.enabled }}{{ $ports = concat $ports (list .envoy.port .envoy.upstreamPort) }}{{ end -}}
+{{- if ne (len $ports) (len (uniq (toStrings $ports))) -}}
+  {{- fail (printf "two listeners share a port among %v: give each its own" $ports) -}}
+{{- end -}}
+{{- end -}}

@@ -1,0 +1,192 @@
+# sidecar:    your own chart adds pdp to its pod with the pdp.sidecar.* templates.
+#             This chart renders only what goes around that pod.
+# deployment: pdp runs in pods of its own, behind a Service.
+mode: sidecar
+
+# Replaces RELEASE-pdp as the name of every object.
+fullnameOverride: ""
+
+# No image is published: build the Dockerfile and push it to your registry.
+image:
+  repository: pdp
+  tag: "" # the chart's appVersion if empty
+  digest: "" # wins over the tag
+  pullPolicy: IfNotPresent
+
+# Give one source. A change takes effect without a restart. With none, every
+# request is denied.
+policy:
+  # File name to content; kept in a ConfigMap, so 1 MiB at most.
+  files: {}
+  # The name of a ConfigMap. It may be a template: "{{ .Release.Name }}-policy".
+  existingConfigMap: ""
+  # Any volume source, such as {persistentVolumeClaim: {claimName: policy}}.
+  volume: {}
+  # The policy's directory inside that volume.
+  directory: ""
+
+# Let every request through, and record the true decision.
+dryRun: false
+# Keep the audit log, in the data directory or in PostgreSQL.
+audit: true
+
+# The address of the listeners that other pods reach; empty for every
+# interface. A sidecar's checks always stay on loopback.
+bindAddress: ""
+
+grpc:
+  port: 9191
+
+# HTTP checks, for Envoy's HTTP mode and for other proxies.
+http:
+  enabled: false
+  port: 9192
+  proxy: envoy # or nginx, or forward-auth
+
+# /healthz, /readyz and /metrics.
+health:
+  port: 9193
+
+api:
+  port: 8181
+  # Put the API on the Service; this needs a token. Otherwise it stays on the
+  # pod's loopback, where kubectl port-forward reaches it.
+  expose: false
+  token:
+    existingSecret: ""
+    key: token
+
+# TLS, for a cluster with no mesh. A renewed certificate needs no restart.
+tls:
+  # A Secret with tls.crt and tls.key.
+  existingSecret: ""
+  # Require a client certificate from the authority in that Secret's ca.crt.
+  verifyClients: false
+  listeners: [grpc] # any of grpc, http and api
+
+# The Secret with the URL of a database, in which all pods share written facts
+# and the audit log.
+postgres:
+  existingSecret: ""
+  key: url
+
+federation:
+  enabled: false
+  # What peers call this instance in their peers.yaml.
+  name: ""
+  port: 9194
+  # The Secret with the file that `pdp keygen` wrote.
+  existingSecret: ""
+  key: key
+
+# The data directory holds the audit log, written facts and peers' feeds. It
+# ends with its pod unless it is persistent. A claim serves one pod only.
+persistence:
+  enabled: false
+  existingClaim: ""
+  storageClass: "" # the cluster's default if empty
+  size: 10Gi
+
+log:
+  level: info
+  format: json # or text
+
+# Where spans and metrics go, such as http://collector:4318. Set other OTEL_*
+# variables in extraEnv.
+otlpEndpoint: ""
+
+resources:
+  requests:
+    cpu: 100m
+    memory: 128Mi
+  limits:
+    memory: 512Mi
+
+# For pdp and Envoy. It meets the restricted Pod Security profile.
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+  seccompProfile:
+    type: RuntimeDefault
+
+# How long the first load of the policy may take.
+startupSeconds: 120
+
+extraArgs: []
+extraEnv: []
+extraVolumes: []
+extraVolumeMounts: []
+
+# Sidecar mode without a mesh: an Envoy in the pod that asks pdp and then
+# forwards to your application. Point your Service at its port, and have the
+# application listen on 127.0.0.1 alone.
+envoy:
+  enabled: false
+  image: envoyproxy/envoy:distroless-v1.40.0
+  port: 8000
+  upstreamPort: 8080
+  upstreamHTTP2: false # true for a gRPC application
+  checkTimeout: 1s
+  requestTimeout: 15s # 0s for none, as streams need
+  # Send request bodies up to this size to pdp, as write constraints need, and
+  # refuse larger ones. 0 sends none.
+  maxBodyBytes: 0
+  concurrency: 2
+  resources:
+    requests:
+      cpu: 100m
+      memory: 64Mi
+    limits:
+      memory: 256Mi
+
+# Deployment mode only.
+deployment:
+  replicas: 2
+  # How long a stopping pod goes on answering, while proxies learn that it is gone.
+  drainSeconds: 10
+  podAnnotations: {}
+  podLabels: {}
+  podSecurityContext:
+    fsGroup: 65532
+  imagePullSecrets: []
+  serviceAccountName: ""
+  priorityClassName: ""
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  topologySpreadConstraints: []
+
+# The mesh must also list the provider; the release's notes have the snippet.
+istio:
+  enabled: false
+  provider: pdp
+  # Sidecar mode: the host that leads to the pod's own loopback.
+  host: pdp.local
+  # What to protect: workload labels, or references to gateways and Services.
+  # Deployment mode needs one of them; a sidecar protects its own pod.
+  selector: {}
+  targetRefs: []
+  # Which requests to check. If empty, all but those to pdp's own ports.
+  rules: []
+
+# Each list holds NetworkPolicy peers; an empty one admits any source.
+networkPolicy:
+  enabled: false
+  checksFrom: [] # deployment mode
+  envoyFrom: []
+  apiFrom: []
+  metricsFrom: []
+  federationFrom: []
+  # More rules. In sidecar mode the policy covers your whole pod, so list your
+  # application's ports here.
+  extraIngress: []
+
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}

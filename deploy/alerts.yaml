@@ -1,0 +1,91 @@
+# Prometheus rules for pdp. Test them with: promtool test rules alerts_test.yaml
+groups:
+  - name: pdp
+    rules:
+      - record: job_effect_anonymous:pdp_decisions:rate5m
+        expr: sum by (job, effect, anonymous) (rate(pdp_decisions_total[5m]))
+
+      # A spike is over 1 a second, and over three times the average of the hour
+      # that ended 15 minutes ago. That average is 0 if there was no such request,
+      # and unknown, so that nothing fires, if there was no request at all.
+      - alert: PdpDenialSpike
+        expr: |
+          sum by (job) (job_effect_anonymous:pdp_decisions:rate5m{effect="deny"}) > 1
+          > 3 * (
+            sum by (job) (rate(pdp_decisions_total{effect="deny"}[1h] offset 15m))
+            or 0 * sum by (job) (rate(pdp_decisions_total[1h] offset 15m))
+          )
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Denials have tripled. Look for a policy change, or for a client that is probing.
+
+      - alert: PdpAnonymousSpike
+        expr: |
+          sum by (job) (job_effect_anonymous:pdp_decisions:rate5m{anonymous="true"}) > 1
+          > 3 * (
+            sum by (job) (rate(pdp_decisions_total{anonymous="true"}[1h] offset 15m))
+            or 0 * sum by (job) (rate(pdp_decisions_total[1h] offset 15m))
+          )
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Anonymous requests have tripled. Check that credentials still reach pdp.
+
+      - alert: PdpCannotDecide
+        expr: sum by (job, reason) (rate(pdp_decisions_total{reason=~"internal_error|budget_exceeded"}[5m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: pdp denies requests that it could not evaluate. Its log has the cause.
+
+      - alert: PdpReloadFailing
+        expr: pdp_policy_reload_failing == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: An edit is not in force, and a restart would fail. /v1/status has the error.
+
+      # Ten minutes is far more than the kubelet takes to update a ConfigMap. One instance
+      # must be standing still, as under steady writes each scrape sees another revision.
+      - alert: PdpRevisionsDiffer
+        expr: |
+          count by (job) (count by (job, revision) (pdp_policy_info)) > 1
+          and count by (job) (pdp_policy_info and pdp_policy_info offset 5m)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Instances of one job decide from different policies.
+
+      - alert: PdpAuditUnavailable
+        expr: increase(pdp_audit_gaps_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Decisions cannot be recorded, so by default they are denied. Check the data directory's disk.
+
+      - alert: PdpAuditFailing
+        expr: pdp_audit_failing == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Writes to the audit log are failing. pdp's log has the cause.
+
+      - alert: PdpAuditBacklog
+        expr: pdp_audit_backlog > 100000 or pdp_audit_ship_backlog > 100000
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Audit records arrive faster than they are stored or shipped.
+
+      - alert: PdpAuditRecordsDropped
+        expr: increase(pdp_audit_pruned_for_size_total[1h]) > 0 or increase(pdp_audit_ship_skipped_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Audit records were removed before their time, or before they were shipped. Raise --audit-max-size.
+
+      - alert: PdpDryRun
+        expr: pdp_dry_run == 1
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: pdp has let every request through for a day.

@@ -1,0 +1,93 @@
+# Each case lists every alert that is firing, so a false alarm fails it too.
+rule_files: [alerts.yaml]
+evaluation_interval: 1m
+
+tests:
+  - name: spikes fire, but steady, rare and just-started denials do not
+    interval: 1m
+    input_series:
+      - series: pdp_decisions_total{job="spike", effect="deny", anonymous="false"}
+        values: 0+60x90 6000+600x20
+      - series: pdp_decisions_total{job="steady", effect="deny", anonymous="true"}
+        values: 0+600x110
+      - series: pdp_decisions_total{job="rare", effect="deny", anonymous="true"}
+        values: 0x90 30+30x20
+      - series: pdp_decisions_total{job="started", effect="deny", anonymous="true"}
+        values: _x90 0+600x20
+      - series: pdp_decisions_total{job="first", effect="allow", anonymous="false"}
+        values: 0+600x110
+      - series: pdp_decisions_total{job="first", effect="deny", anonymous="true"}
+        values: _x90 0+600x20
+    promql_expr_test:
+      - expr: &firing count by (alertname, job) (ALERTS{alertstate="firing"})
+        eval_time: 89m
+        exp_samples: []
+      - expr: *firing
+        eval_time: 102m
+        exp_samples:
+          - {labels: '{alertname="PdpDenialSpike", job="spike"}', value: 1}
+          - {labels: '{alertname="PdpDenialSpike", job="first"}', value: 1}
+          - {labels: '{alertname="PdpAnonymousSpike", job="first"}', value: 1}
+
+  - name: a bad edit fires only if it stays
+    interval: 1m
+    input_series:
+      - {series: 'pdp_policy_reload_failing{job="broken"}', values: 0 1x10}
+      - {series: 'pdp_policy_reload_failing{job="mended"}', values: 0 1x3 0x7}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 7m
+        exp_samples: [{labels: '{alertname="PdpReloadFailing", job="broken"}', value: 1}]
+
+  - name: a stuck instance fires, but agreement and steady writes do not
+    interval: 1m
+    input_series:
+      - {series: 'pdp_policy_info{job="stuck", instance="a", revision="old"}', values: 1x20}
+      - {series: 'pdp_policy_info{job="stuck", instance="b", revision="new"}', values: 1x20}
+      - {series: 'pdp_policy_info{job="agreed", instance="a", revision="new"}', values: 1x20}
+      - {series: 'pdp_policy_info{job="agreed", instance="b", revision="new"}', values: 1x20}
+      - {series: 'pdp_policy_info{job="busy", instance="a", revision="1"}', values: 1x8 stale}
+      - {series: 'pdp_policy_info{job="busy", instance="b", revision="2"}', values: 1x8 stale}
+      - {series: 'pdp_policy_info{job="busy", instance="a", revision="3"}', values: _x9 1x11}
+      - {series: 'pdp_policy_info{job="busy", instance="b", revision="4"}', values: _x9 1x11}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 16m
+        exp_samples: [{labels: '{alertname="PdpRevisionsDiffer", job="stuck"}', value: 1}]
+
+  - name: failures to decide or to record fire
+    interval: 1m
+    input_series:
+      - {series: 'pdp_decisions_total{job="budget", reason="budget_exceeded"}', values: 0+1x20}
+      - {series: 'pdp_audit_gaps_total{job="full"}', values: 0x13 1+1x6}
+      - {series: 'pdp_audit_gaps_total{job="recovered"}', values: 0 9x20}
+      - {series: 'pdp_audit_backlog{job="behind"}', values: 200000x20}
+      - {series: 'pdp_audit_ship_backlog{job="unshipped", destination="otlp"}', values: 200000x20}
+      - {series: 'pdp_audit_failing{job="full"}', values: 0x5 1x14}
+      - {series: 'pdp_audit_pruned_for_size_total{job="capped"}', values: 0x9 500x10}
+      - {series: 'pdp_audit_ship_skipped_total{job="unshipped", destination="otlp"}', values: 0x9 500x10}
+      - {series: 'pdp_audit_backlog{job="burst"}', values: 0x12 200000x7}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="PdpCannotDecide", job="budget"}', value: 1}
+          - {labels: '{alertname="PdpAuditUnavailable", job="full"}', value: 1}
+          - {labels: '{alertname="PdpAuditBacklog", job="behind"}', value: 1}
+          - {labels: '{alertname="PdpAuditBacklog", job="unshipped"}', value: 1}
+          - {labels: '{alertname="PdpAuditFailing", job="full"}', value: 1}
+          - {labels: '{alertname="PdpAuditRecordsDropped", job="capped"}', value: 1}
+          - {labels: '{alertname="PdpAuditRecordsDropped", job="unshipped"}', value: 1}
+
+  - name: a forgotten dry run fires
+    interval: 4m
+    input_series:
+      - {series: 'pdp_dry_run{job="forgotten"}', values: 1x400}
+      - {series: 'pdp_dry_run{job="enforcing"}', values: 0x400}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 23h
+        exp_samples: []
+      - expr: *firing
+        eval_time: 25h
+        exp_samples: [{labels: '{alertname="PdpDryRun", job="forgotten"}', value: 1}]

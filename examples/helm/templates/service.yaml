@@ -1,0 +1,12 @@
+{{- $envoy := .Values.pdp.envoy }}
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ .Release.Name }}
+spec:
+  selector:
+    app: {{ .Release.Name }}
+  ports:
+    - name: http
+      port: 80
+      targetPort: {{ ternary $envoy.port $envoy.upstreamPort $envoy.enabled }}

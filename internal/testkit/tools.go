@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"sync"
 	"syscall"
 	"testing"
@@ -18,10 +17,18 @@ import (
 const binaryEnv = "PDP_TEST_BINARY"
 
 // Path joins elem to the root of the repository.
-func Path(elem ...string) string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..", filepath.Join(elem...))
-}
+func Path(elem ...string) string { return filepath.Join(root, filepath.Join(elem...)) }
+
+// root is found from the package directory that a test starts in, since -trimpath hides source paths.
+var root = func() string {
+	start, _ := os.Getwd()
+	for dir := start; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "cmd", "pdp", "main.go")); err == nil {
+			return dir
+		}
+	}
+	return start
+}()
 
 // Tool returns the path of a program from PATH, .tools/bin or the system
 // directories that an ordinary PATH leaves out. Without it the test is

@@ -37,6 +37,7 @@ type API struct {
 
 	router       *chi.Mux
 	statusFields map[string]statusField
+	facts        *Facts // nil until ServeFacts
 }
 
 // Handler answers one call. A *Problem that it returns is sent as it is; any other error is

@@ -27,6 +27,7 @@ type checkRequest struct {
 	Facts    []engine.Fact       `json:"facts"`
 	Context  map[string]constant `json:"context"`
 	WhyNot   bool                `json:"why_not"`
+	AtLeast  string              `json:"at_least"`
 }
 
 // CheckAnswer is the answer of /v1/check, and of the commands that stand in for it.
@@ -49,7 +50,7 @@ func NewCheckAnswer(result *decision.Result) CheckAnswer {
 }
 
 func (a *API) getCheck(w http.ResponseWriter, r *http.Request) error {
-	q, err := readQuery(r, "subject", "action", "resource", "why_not")
+	q, err := readQuery(r, "subject", "action", "resource", "why_not", "at_least")
 	if err != nil {
 		return err
 	}
@@ -57,7 +58,7 @@ func (a *API) getCheck(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return a.check(w, r, &checkRequest{Subject: q["subject"], Action: q["action"], Resource: q["resource"], WhyNot: whyNot})
+	return a.check(w, r, &checkRequest{Subject: q["subject"], Action: q["action"], Resource: q["resource"], WhyNot: whyNot, AtLeast: q["at_least"]})
 }
 
 func (a *API) postCheck(w http.ResponseWriter, r *http.Request) error {
@@ -79,6 +80,9 @@ func (a *API) postCheck(w http.ResponseWriter, r *http.Request) error {
 
 func (a *API) check(w http.ResponseWriter, r *http.Request, asked *checkRequest) error {
 	if err := CheckTriple(asked.Subject, asked.Action, asked.Resource); err != nil {
+		return err
+	}
+	if err := a.awaitToken(r, asked.AtLeast); err != nil {
 		return err
 	}
 	request := decision.Request{

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/audit"
 	"github.com/rose-ash/pdp/internal/audit/store"
+	"github.com/rose-ash/pdp/internal/fleet"
 	"github.com/rose-ash/pdp/internal/server"
 )
 
@@ -58,11 +59,30 @@ func (f *auditFlags) withReader(run func(*store.Reader) error) error {
 }
 
 // auditSourceFlags are the flags of a command that can read any audit.Source.
-type auditSourceFlags struct{ auditFlags }
+type auditSourceFlags struct {
+	auditFlags
+	postgres string
+	cmd      *cobra.Command
+}
+
+func (f *auditSourceFlags) add(cmd *cobra.Command) {
+	f.auditFlags.add(cmd)
+	f.cmd = cmd
+	cmd.Flags().StringVar(&f.postgres, "postgres", "", "use the records that a fleet has shipped to the database at `URL`")
+	cmd.MarkFlagsMutuallyExclusive("data-dir", "postgres")
+}
 
 // withSource runs a command on the source that the flags name.
 func (f *auditSourceFlags) withSource(run func(audit.Source) error) error {
-	return f.withReader(func(reader *store.Reader) error { return run(reader) })
+	if !f.cmd.Flags().Changed("postgres") {
+		return f.withReader(func(reader *store.Reader) error { return run(reader) })
+	}
+	source, err := fleet.OpenAudit(f.cmd.Context(), f.postgres)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	return run(source)
 }
 
 // addAuditFilterFlags gives cmd a flag for each way to narrow the filter.

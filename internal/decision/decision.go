@@ -24,6 +24,7 @@ const (
 	Preflight        Reason = "preflight"
 	BudgetExceeded   Reason = "budget_exceeded"
 	AuditUnavailable Reason = "audit_unavailable"
+	FactsUnavailable Reason = "facts_unavailable"
 	InternalError    Reason = "internal_error"
 )
 

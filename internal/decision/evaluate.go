@@ -21,6 +21,10 @@ func Evaluate(p *policy.Policy, request *Request, result *Result) {
 		result.Allowed, result.Reason, result.Detail = request.Settled == Preflight, request.Settled, request.Detail
 		return
 	}
+	if p.Closed != "" {
+		result.Reason, result.Detail = FactsUnavailable, p.Closed
+		return
+	}
 	defer func() {
 		if cause := recover(); cause != nil {
 			result.fail(fmt.Errorf("panic: %v", cause))

@@ -105,5 +105,5 @@ func Effect(allowed bool) string {
 
 // Failed reports whether pdp, rather than the policy or the caller, is why a request was denied.
 func (r Reason) Failed() bool {
-	return r == BudgetExceeded || r == AuditUnavailable || r == InternalError
+	return r == BudgetExceeded || r == AuditUnavailable || r == FactsUnavailable || r == InternalError
 }

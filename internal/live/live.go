@@ -21,6 +21,7 @@ type Holder struct {
 
 	mu        sync.Mutex // orders swaps
 	observers []Observer
+	stale     bool
 	journal   *[]batch // the changes since the rebuild under way began; nil when there is none
 }
 
@@ -63,11 +64,28 @@ func (h *Holder) Observe(notify Observer) {
 
 // publish needs mu.
 func (h *Holder) publish(next *State) {
-	next.policy.Revision = next.revision()
+	next.stale = h.stale
+	next.policy.Revision, next.policy.Closed = next.revision(), next.whyClosed()
 	previous := h.state.Swap(next)
 	for _, notify := range h.observers {
 		notify(previous, next)
 	}
+}
+
+// JudgeStale closes the policy while its stored facts are too old to trust, and opens it again.
+// isStale is asked again under the lock, so that a slow caller cannot undo a newer verdict.
+func (h *Holder) JudgeStale(isStale func() bool) (changed, stale bool) {
+	if stale = isStale(); stale == h.State().stale {
+		return false, stale
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if stale = isStale(); stale == h.stale {
+		return false, stale
+	}
+	h.stale = stale
+	h.publish(h.State().with(h.Policy().Snapshot))
+	return true, stale
 }
 
 // Applied is the outcome of a batch of changes.

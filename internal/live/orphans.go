@@ -47,7 +47,10 @@ type OrphanGroup struct {
 }
 
 func (g OrphanGroup) String() string {
-	return fmt.Sprintf("%d stored in %s, such as %s: %s", g.Facts, g.Source, g.Example, g.Cause)
+	if g.Facts == 1 {
+		return fmt.Sprintf("%s (source: %s): %s", g.Example, g.Source, g.Cause)
+	}
+	return fmt.Sprintf("%s and %d more (source: %s): %s", g.Example, g.Facts-1, g.Source, g.Cause)
 }
 
 func (s *State) survey(layer string) *orphanage {
@@ -104,7 +107,7 @@ func (e *OrphanError) Error() string {
 	if e.Group.Restricts {
 		what = "facts that restrict access"
 	}
-	return fmt.Sprintf("the change would orphan %s (%s); delete them first, or leave them a place", what, e.Group)
+	return fmt.Sprintf("the change would orphan stored %s, which must be deleted first: %s", what, e.Group)
 }
 
 // refuseOrphans fails if a group that matters has an orphan which was none before.

@@ -24,7 +24,7 @@ type Document struct {
 func (h *Holder) SetFiles(files *policy.Policy) error {
 	return h.rebuild(func(from *State) (*State, error) {
 		if from == nil {
-			return &State{policy: withSnapshot(files, files.Snapshot), files: withSnapshot(files, nil), layers: map[string]*layer{}}, nil
+			return newState(files, nil, map[string]*layer{}), nil
 		}
 		if maps.EqualFunc(from.files.Sources, files.Sources, func(a, b policy.Source) bool { return a.Digest == b.Digest }) {
 			return from.withSameRules(files)
@@ -57,6 +57,10 @@ func (h *Holder) SetDocument(document *Document, commit func() error) error {
 	})
 }
 
+func newState(files *policy.Policy, document *Document, layers map[string]*layer) *State {
+	return &State{policy: withSnapshot(files, files.Snapshot), files: withSnapshot(files, nil), document: document, layers: maps.Clone(layers)}
+}
+
 func (s *State) fileSources() []string { return slices.Sorted(maps.Keys(s.files.Sources)) }
 
 // ruleSources names the sources that come before the layers, but for the built-in one.
@@ -69,7 +73,7 @@ func (s *State) ruleSources() []string {
 
 // withSameRules takes files that differ only in what the snapshot does not hold, such as routes.
 func (s *State) withSameRules(files *policy.Policy) (*State, error) {
-	next := &State{withSnapshot(files, s.policy.Snapshot), withSnapshot(files, nil), s.document, s.layers}
+	next := newState(withSnapshot(files, s.policy.Snapshot), s.document, s.layers)
 	if s.document == nil {
 		return next, nil
 	}
@@ -79,7 +83,7 @@ func (s *State) withSameRules(files *policy.Policy) (*State, error) {
 
 // withRules moves the layers onto files whose snapshot holds nothing else, and a document.
 func (s *State) withRules(files *policy.Policy, document *Document) (*State, error) {
-	next := &State{withSnapshot(files, files.Snapshot), withSnapshot(files, nil), document, maps.Clone(s.layers)}
+	next := newState(files, document, s.layers)
 	if document != nil {
 		source, err := document.Compile(next.policy)
 		if err != nil {

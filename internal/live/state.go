@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/syntax"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -18,6 +19,7 @@ type State struct {
 	files    *policy.Policy // with no Snapshot, so that only one is alive
 	document *Document
 	layers   map[string]*layer // none is empty
+	stale    bool
 }
 
 // Policy returns the policy to decide with.
@@ -33,7 +35,7 @@ func withSnapshot(p *policy.Policy, snapshot *engine.Snapshot) *policy.Policy {
 
 // with returns a copy that has another snapshot, and whose layers may be set.
 func (s *State) with(snapshot *engine.Snapshot) *State {
-	return &State{withSnapshot(s.policy, snapshot), s.files, s.document, maps.Clone(s.layers)}
+	return &State{policy: withSnapshot(s.policy, snapshot), files: s.files, document: s.document, layers: maps.Clone(s.layers)}
 }
 
 func (s *State) setLayer(name string, l *layer) {
@@ -67,6 +69,22 @@ func (s *State) revision() string {
 	}
 	digest := sha256.Sum256(text)
 	return hex.EncodeToString(digest[:8])
+}
+
+// Stale reports whether the stored facts have been judged too old.
+func (s *State) Stale() bool { return s.stale }
+
+// whyClosed is empty unless a deny may be missing from the snapshot.
+func (s *State) whyClosed() string {
+	if s.stale {
+		return "this server's copy of the fleet's facts is older than --postgres-max-age"
+	}
+	for _, group := range s.OrphanGroups() {
+		if group.Restricts {
+			return "stored facts of " + syntax.Constant(group.Predicate) + " restrict access, and do not fit the rules; /v1/status lists them under orphans"
+		}
+	}
+	return ""
 }
 
 // Statements yields every source's statement of a fact. Orphans are not among them.

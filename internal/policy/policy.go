@@ -18,6 +18,8 @@ type Policy struct {
 	Routes   *routes.Table // nil without a routes.yaml
 	Warnings diag.List
 	LoadedAt time.Time
+	// Closed, unless it is empty, says why Snapshot may lack a deny. Nothing is allowed then.
+	Closed string
 
 	// Files lists what was read, sorted by path. With Sources it tells the next load what it can
 	// take from this policy, so a copy with another Snapshot or Revision must keep both.

@@ -39,14 +39,7 @@ type auditPart struct {
 }
 
 // audit gives the part to the others. Its log is there for the parts that start after it.
-func (s *server) audit() *auditPart {
-	for _, p := range s.config.parts {
-		if found, ok := p.(*auditPart); ok {
-			return found
-		}
-	}
-	panic("the audit part is not registered")
-}
+func (s *server) audit() *auditPart { return partOf[*auditPart](s) }
 
 func (a *auditPart) wanted() bool { return a.mode == "on" }
 

@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/spf13/pflag"
@@ -57,4 +58,14 @@ func newParts() []part {
 		parts = append(parts, r.build())
 	}
 	return parts
+}
+
+// partOf finds a registered part by its type.
+func partOf[P part](s *server) P {
+	for _, p := range s.config.parts {
+		if found, ok := p.(P); ok {
+			return found
+		}
+	}
+	panic(fmt.Sprintf("the part %T is not registered", *new(P)))
 }

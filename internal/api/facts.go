@@ -1,0 +1,142 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/written"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// The limits of one write.
+const (
+	MaxUpdates    = 10_000
+	MaxWriteBytes = 8 << 20
+	maxNoteBytes  = 1024
+)
+
+// Facts is what the calls on facts need.
+type Facts struct {
+	Store written.Store
+	State func() *live.State
+	Wait  time.Duration // for the token in at_least
+}
+
+// ServeFacts adds /v1/facts, and lets other calls take at_least.
+func (a *API) ServeFacts(facts Facts) {
+	a.facts = &facts
+	a.Write(http.MethodPost, "/v1/facts", a.postFacts)
+	a.Read(http.MethodGet, "/v1/facts", a.getFacts)
+}
+
+// WriteRequest is the body of POST /v1/facts.
+type WriteRequest struct {
+	Updates []Update `json:"updates"`
+	Actor   string   `json:"actor,omitempty"`
+	Reason  string   `json:"reason,omitempty"`
+}
+
+// Update is one part of a WriteRequest.
+type Update struct {
+	Op    live.Op     `json:"op"`
+	Fact  engine.Fact `json:"fact"`
+	Until *string     `json:"until,omitempty"` // "" is an error, since it would turn a slip into access for ever
+}
+
+func (a *API) postFacts(w http.ResponseWriter, r *http.Request) error {
+	if _, err := readQuery(r); err != nil {
+		return err
+	}
+	asked, err := readJSON[WriteRequest](w, r, MaxWriteBytes)
+	if err != nil {
+		return err
+	}
+	write, err := asked.parse()
+	if err != nil {
+		return err
+	}
+	// A caller who hangs up must not leave it open whether a commit was under way.
+	receipt, err := a.facts.Store.Write(context.WithoutCancel(r.Context()), write)
+	if err != nil {
+		return a.storeProblem(err)
+	}
+	return writeJSON(w, receipt)
+}
+
+func (r *WriteRequest) parse() (written.Write, error) {
+	write := written.Write{Cause: written.Cause{Actor: r.Actor, Reason: r.Reason}}
+	switch {
+	case len(r.Updates) == 0:
+		return write, badRequest(`updates is missing or empty; give some, such as {"op": "touch", "fact": ["grant", "user:ann", "read", "post:1"]}`)
+	case len(r.Updates) > MaxUpdates:
+		return write, badRequest("there are %d updates; the limit for one write is %d", len(r.Updates), MaxUpdates)
+	case max(len(r.Actor), len(r.Reason)) > maxNoteBytes || strings.ContainsRune(r.Actor+r.Reason, 0):
+		return write, badRequest("actor and reason may each have %d bytes, and no U+0000", maxNoteBytes)
+	}
+	write.Updates = make([]live.Update, len(r.Updates))
+	for i, u := range r.Updates {
+		write.Updates[i] = live.Update{Op: u.Op, Entry: live.Entry{Fact: u.Fact}}
+		if u.Until == nil {
+			continue
+		}
+		var err error
+		if write.Updates[i].Until, err = parseUntil(*u.Until); err != nil {
+			return write, badRequest("updates[%d]: %v", i, err)
+		}
+	}
+	return write, nil
+}
+
+// parseUntil refuses 1970 and before: programs write such times for "never", and for "not set".
+func parseUntil(text string) (time.Time, error) {
+	for _, layout := range []string{time.RFC3339, time.DateOnly} {
+		if until, err := time.Parse(layout, text); err == nil && until.Unix() > 0 && until.UTC().Year() <= 9999 {
+			return until, nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("until is %s; write a time after 1970 such as 2027-01-31T18:00:00Z, or leave it out for never", diag.Quote(text))
+}
+
+// awaitToken returns once the policy is at least as fresh as the token of a write, which may be "".
+// Take the policy after it.
+func (a *API) awaitToken(r *http.Request, text string) error {
+	if text == "" {
+		return nil
+	}
+	token, err := written.ParseToken(text)
+	if err != nil {
+		return badRequest("at_least: %v", err)
+	}
+	if a.facts == nil {
+		return a.storeProblem(written.ErrForeignToken)
+	}
+	ctx, cancel := context.WithTimeout(r.Context(), a.facts.Wait)
+	defer cancel()
+	if err = a.facts.Store.Await(ctx, token); errors.Is(err, written.ErrNotInForce) {
+		err = fmt.Errorf("timed out after %s: %w; try again, or ask another server", a.facts.Wait, err)
+	}
+	return a.storeProblem(err)
+}
+
+// storeProblem gives a written.Store's error its status.
+func (a *API) storeProblem(err error) error {
+	refusal, refused := errors.AsType[*live.UpdateError](err)
+	switch {
+	case refused && refusal.Conflict:
+		return Problemf(http.StatusConflict, "%v", err)
+	case refused, errors.Is(err, written.ErrForeignToken):
+		return badRequest("%v", err)
+	case errors.Is(err, written.ErrNotInForce):
+		return Problemf(http.StatusGatewayTimeout, "%v", err)
+	case errors.Is(err, written.ErrUnavailable):
+		a.Log.Error("a write failed", "error", err)
+		return Problemf(http.StatusServiceUnavailable, "%v", err)
+	}
+	return err
+}

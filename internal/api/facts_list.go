@@ -1,0 +1,118 @@
+package api
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+const (
+	defaultFactsPage = 1000
+	// MaxFactsPage is the highest limit of GET /v1/facts.
+	MaxFactsPage = 10_000
+)
+
+// FactsPage is the answer of GET /v1/facts.
+type FactsPage struct {
+	Facts    []ListedFact `json:"facts"`
+	Cursor   string       `json:"cursor"`
+	Revision string       `json:"revision"`
+}
+
+// ListedFact is a fact as one source states it.
+type ListedFact struct {
+	Fact     engine.Fact `json:"fact"`
+	Source   string      `json:"source"`
+	Until    time.Time   `json:"until,omitzero"`
+	Expired  bool        `json:"expired,omitempty"`
+	Orphaned bool        `json:"orphaned,omitempty"`
+}
+
+var factsParameters = append([]string{"predicate", "source", "limit", "cursor", "at_least"}, live.ColumnNames()...)
+
+func (a *API) getFacts(w http.ResponseWriter, r *http.Request) error {
+	q, err := readQuery(r, factsParameters...)
+	if err != nil {
+		return err
+	}
+	limit, err := factsLimit(q)
+	if err != nil {
+		return err
+	}
+	after, err := decodeFactsCursor(q["cursor"])
+	if err != nil {
+		return badRequest("the cursor is not one that this call gave; pass it on as it came, with the same filters")
+	}
+	if err := a.awaitToken(r, q["at_least"]); err != nil {
+		return err
+	}
+	filter := live.Filter{Predicate: q["predicate"], Source: q["source"], Columns: map[string]string{}}
+	for _, column := range live.ColumnNames() {
+		if name, given := q[column]; given {
+			filter.Columns[column] = name
+		}
+	}
+	state := a.facts.State()
+	if err := state.CheckFilter(filter); err != nil {
+		return badRequest("%v", err)
+	}
+	return writeJSON(w, pageOfFacts(state, filter, after, limit))
+}
+
+func factsLimit(q query) (int, error) {
+	text, given := q["limit"]
+	if !given {
+		return defaultFactsPage, nil
+	}
+	limit, err := strconv.Atoi(text)
+	if err != nil || limit < 1 || limit > MaxFactsPage {
+		return 0, badRequest("limit is %s; write a number from 1 to %d", diag.Quote(text), MaxFactsPage)
+	}
+	return limit, nil
+}
+
+func pageOfFacts(state *live.State, filter live.Filter, after live.Place, limit int) FactsPage {
+	page, now := FactsPage{Facts: []ListedFact{}, Revision: state.Policy().Revision}, time.Now()
+	for listed := range state.List(filter, after) {
+		if len(page.Facts) == limit {
+			page.Cursor = encodeFactsCursor(after)
+			break
+		}
+		until := listed.Origin.Until
+		page.Facts = append(page.Facts, ListedFact{
+			listed.Fact, listed.Origin.String(), until, !live.Entry{Until: until}.HoldsAt(now), listed.Orphaned,
+		})
+		after = listed.Place()
+	}
+	return page
+}
+
+// A cursor is the place of a page's last result: "f" or "o" for an orphan, its source, then its fact.
+func encodeFactsCursor(place live.Place) string {
+	kind := "f"
+	if place.Orphaned {
+		kind = "o"
+	}
+	text, _ := json.Marshal(slices.Concat([]string{kind, place.Source}, place.Fact)) // strings always encode
+	return base64.RawURLEncoding.EncodeToString(text)
+}
+
+func decodeFactsCursor(cursor string) (live.Place, error) {
+	if cursor == "" {
+		return live.Place{}, nil
+	}
+	var parts []string
+	text, err := base64.RawURLEncoding.DecodeString(cursor)
+	if err != nil || json.Unmarshal(text, &parts) != nil || len(parts) < 3 || parts[0] != "f" && parts[0] != "o" {
+		return live.Place{}, errors.New("malformed cursor")
+	}
+	return live.Place{Orphaned: parts[0] == "o", Source: parts[1], Fact: parts[2:]}, nil
+}

@@ -1,0 +1,121 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/written"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// writeTimeout is within what callers wait for an answer, so that they learn what became of a write.
+const writeTimeout = 20 * time.Second
+
+// SQLSTATE codes.
+const (
+	uniqueViolation  = "23505"
+	deadlockDetected = "40P01"
+)
+
+// updateRow is an update as pdp.write takes it.
+type updateRow struct {
+	Index int         `json:"index"`
+	Op    live.Op     `json:"op"`
+	Fact  engine.Fact `json:"fact"`
+	Until time.Time   `json:"until,omitzero"`
+}
+
+// Write implements written.Store. The facts come into force as any others do, through the log.
+func (m *Member) Write(ctx context.Context, write written.Write) (written.Receipt, error) {
+	updates, err := m.Holder.State().Vet(write.Updates, time.Now())
+	if err != nil {
+		return written.Receipt{}, err
+	}
+	rows := make([]updateRow, len(updates))
+	for i, u := range updates {
+		rows[i] = updateRow{i, u.Op, u.Fact, u.Until}
+	}
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	token, err := m.commit(ctx, "SELECT pdp.write($1, $2, $3)", rows, write.Actor, write.Reason)
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == uniqueViolation {
+		if i, err := strconv.Atoi(refusal.Detail); err == nil && i < len(updates) {
+			return written.Receipt{}, live.ExistsError(i, updates[i].Fact, live.Written)
+		}
+	}
+	if err != nil {
+		return written.Receipt{}, err
+	}
+	if err := m.Await(ctx, token); err != nil {
+		return written.Receipt{}, fmt.Errorf("the write is stored, but %w", err)
+	}
+	return written.Receipt{Revision: m.Holder.Policy().Revision, Token: token.String()}, nil
+}
+
+// PutDocument implements written.Store.
+func (m *Member) PutDocument(ctx context.Context, name, body string) (written.Token, error) {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	if body == "" {
+		return m.commit(ctx, "DELETE FROM pdp.documents WHERE name = $1", name)
+	}
+	return m.commit(ctx, "INSERT INTO pdp.documents VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET body = excluded.body", name, body)
+}
+
+// commit runs a statement and gives a token for it. Its error says whether anything was written.
+func (m *Member) commit(ctx context.Context, sql string, args ...any) (written.Token, error) {
+	unavailable := func(outcome string, cause error) (written.Token, error) {
+		return written.Token{}, fmt.Errorf("%w; %s: %w", written.ErrUnavailable, outcome, oneLine{cause})
+	}
+	conn, err := m.Database.pool.Acquire(ctx)
+	if err != nil {
+		return unavailable("nothing was written", err)
+	}
+	defer conn.Release()
+	if _, err := m.readToken(ctx, conn); err != nil {
+		return unavailable("nothing was written", err)
+	}
+	for tries := 1; ; tries++ {
+		err = statement(ctx, conn, nil, sql, args...)
+		refusal, refused := errors.AsType[*pgconn.PgError](err)
+		switch {
+		case refused && refusal.Code == deadlockDetected && tries < 3: // with an application's transaction
+			continue
+		case refused && refusal.SeverityUnlocalized == "ERROR":
+			return unavailable("nothing was written", err)
+		case err != nil:
+			return unavailable("it may or may not have been written", err)
+		}
+		token, err := m.readToken(ctx, conn)
+		if err != nil {
+			return unavailable("it was written, but may not be in force here yet", err)
+		}
+		return token, nil
+	}
+}
+
+// readToken also keeps this server from writing to a database that it does not follow.
+func (m *Member) readToken(ctx context.Context, q querier) (written.Token, error) {
+	var text string
+	var schema int
+	if err := q.QueryRow(ctx, "SELECT pdp.token(), max(version) FROM pdp.migrations").Scan(&text, &schema); err != nil {
+		return written.Token{}, err
+	}
+	token, err := written.ParseToken(text)
+	if err == nil && token.Store != m.position().Store {
+		err = errors.New("the database is that of another fleet")
+	}
+	return token, errors.Join(err, refuseNewer(schema))
+}
+
+// oneLine is an error as describe gives it.
+type oneLine struct{ error }
+
+func (e oneLine) Error() string { return describe(e.error) }
+func (e oneLine) Unwrap() error { return e.error }

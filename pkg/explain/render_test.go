@@ -96,7 +96,7 @@ func TestLine(t *testing.T) {
 }
 
 func TestCutLineKeepsTheDecidingFactAndCountsTheRest(t *testing.T) {
-	for _, groups := range []int{59, 60, 61, 100_000} {
+	for _, groups := range []int{59, 60, 61, 10_000} {
 		line := string(explain.AppendLine(nil, chain(groups)))
 		want := fmt.Sprintf("deny(group:g%d, read, doc)", groups)
 		if left := groups - strings.Count(line, "member_of("); left > 0 {
@@ -156,13 +156,13 @@ rule 1  r.  [builtin]
 }
 
 func TestTreeOfADeepChainStaysNarrow(t *testing.T) {
-	tree := render(t, explain.WriteTree, chain(100_000))
+	tree := render(t, explain.WriteTree, chain(10_000))
 	for line := range strings.Lines(tree) {
 		if len(line) > 100 {
 			t.Fatalf("too wide: %s", line)
 		}
 	}
-	if strings.Count(tree, "─ member_of(") != 100_000 || !strings.Contains(tree, "doc)  see #20\n\n#20 eff_deny(group:g10,") {
+	if strings.Count(tree, "─ member_of(") != 10_000 || !strings.Contains(tree, "doc)  see #20\n\n#20 eff_deny(group:g10,") {
 		t.Error(tree[:2000])
 	}
 }

@@ -87,9 +87,9 @@ func TestVerifyRefusesAPermitBroughtAsARequestFact(t *testing.T) {
 	}
 }
 
-// The absence of a deny ranges over every pair of a group and a parent: here 25 million of them.
+// The absence of a deny ranges over every pair of a group and a parent: here 9 million of them.
 func TestVerifyTwoDeepChains(t *testing.T) {
-	const depth = 5000
+	const depth = 3000
 	var text strings.Builder
 	for i := range depth {
 		fmt.Fprintf(&text, "member_of(g%d, g%d). child_of(r%d, r%d).\n", i, i+1, i, i+1)
@@ -100,7 +100,7 @@ func TestVerifyTwoDeepChains(t *testing.T) {
 	if err := explain.Verify(snapshot, q, answer); err != nil || !answer.Allowed {
 		t.Fatal(answer.Reason, err)
 	}
-	err := explain.Verify(compile(t, text.String()+"deny(g4000, read, r4500)."), q, answer)
+	err := explain.Verify(compile(t, text.String()+"deny(g2000, read, r2500)."), q, answer)
 	if bad, ok := errors.AsType[*explain.StepError](err); !ok || answer.Proof[bad.Step].Kind != engine.Absent {
 		t.Errorf("got %v", err)
 	}

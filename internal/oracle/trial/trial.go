@@ -30,6 +30,7 @@ type Case struct {
 // Run holds a property against so many programs, and stops at the first that breaks it.
 func Run(t *testing.T, programs uint64, draw func(*rand.Rand) oracle.Program, property func(Case) error) {
 	t.Helper()
+	programs = (programs + slowdown - 1) / slowdown
 	if *count > 0 {
 		programs = *count
 	}

@@ -125,6 +125,7 @@ func TestTailAndStandardOutputFollow(t *testing.T) {
 	if code := tail.Stop(); code != 0 || strings.Count(tail.Output(), "\n") != 3 {
 		t.Errorf("exit status %d after\n%s", code, tail.Output())
 	}
+	server.Await(t, "the last record to be shipped", func() bool { return strings.Contains(server.Output(), later) })
 	if server.Stop(); server.Output() != pdpAudit(t, server.DataDir, "export") {
 		t.Errorf("the server printed\n%s", server.Output())
 	}

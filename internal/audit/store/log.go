@@ -22,6 +22,8 @@ const (
 	backlogPatience = 2 * time.Second
 )
 
+var errBehind = errors.New("the journal is full: the database does not keep up")
+
 // Options configure a Log. The zero value keeps everything and denies what it cannot record.
 type Options struct {
 	Fsync      bool // flush each record to the disk before Append returns
@@ -152,7 +154,7 @@ func (l *Log) awaitRoom() error {
 		select {
 		case <-progress:
 		case <-patience:
-			return errors.New("the journal is full: the database does not keep up")
+			return errBehind
 		}
 	}
 }

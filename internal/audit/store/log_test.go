@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -101,7 +102,7 @@ func TestReadersSeeEveryRecordWhileItMoves(t *testing.T) {
 		writers.Go(func() {
 			for i := w; i < 80; i += 4 {
 				err := log.Append(sample(i))
-				for err != nil && log.Health().Backlog >= 8 { // a busy machine can outlast the log's patience
+				for errors.Is(err, errBehind) { // a busy machine can outlast the log's patience
 					err = log.Append(sample(i))
 				}
 				if err == nil {

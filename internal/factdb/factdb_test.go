@@ -37,7 +37,7 @@ func TestTheSampleOfFormat1Opens(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	const want = `[{deny("a \"b\"\n", read, doc) 0001-01-01 00:00:00 +0000 UTC} {grant("Zoë", read, doc) 2099-01-31 00:00:00 +0000 UTC}]`
+	const want = `[{deny("a \"b\"\u000a", read, doc) 0001-01-01 00:00:00 +0000 UTC} {grant("Zoë", read, doc) 2099-01-31 00:00:00 +0000 UTC}]`
 	if got := fmt.Sprint(slices.Collect(holder.State().Entries(live.Written))); got != want || content.Version != 2 || content.IsCopy() {
 		t.Fatalf("got %s at %+v", got, content)
 	}

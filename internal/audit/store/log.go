@@ -169,6 +169,7 @@ func (l *Log) Flush() error {
 		if err != nil {
 			return err
 		}
+		l.holdCap()
 	}
 	return nil
 }

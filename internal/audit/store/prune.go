@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"math"
 	"path/filepath"
 	"time"
 )
@@ -50,7 +51,7 @@ func Prune(ctx context.Context, dir string, keep Retention, now time.Time) (Prun
 		return Pruned{}, err
 	}
 	defer w.db.Close()
-	pruned, err := w.prune(ctx, keep, now)
+	pruned, err := w.prune(ctx, keep, now, math.MaxInt)
 	if err == nil {
 		err = w.forget(keep, now)
 	}
@@ -83,10 +84,10 @@ func (w *writer) forget(keep Retention, now time.Time) error {
 	})
 }
 
-// prune removes rows from the start of each chain, a batch in each transaction.
-func (w *writer) prune(ctx context.Context, keep Retention, now time.Time) (Pruned, error) {
+// prune removes rows from the start of each chain, a batch in each of at most steps transactions.
+func (w *writer) prune(ctx context.Context, keep Retention, now time.Time, steps int) (Pruned, error) {
 	var total Pruned
-	for ctx.Err() == nil {
+	for ; steps > 0 && ctx.Err() == nil; steps-- {
 		var step Pruned
 		err := w.write(survivesCrash, func(tx *sql.Tx) (err error) {
 			step, err = w.pruneStep(tx, keep, now)

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 )
 
@@ -44,7 +45,7 @@ func (l *Log) keepUp(ctx context.Context) {
 		case <-ticker.C:
 		}
 		now := time.Now()
-		err := errors.Join(l.prune(ctx, now), l.gaps.save(l.writer), l.writer.expire(ctx, now))
+		err := errors.Join(l.prune(ctx, l.options.Retention, math.MaxInt), l.gaps.save(l.writer), l.writer.expire(ctx, now))
 		if err == nil && now.Sub(lastTally) >= tallyInterval {
 			err, lastTally = l.writer.write(survivesCrash, l.writer.saveTally), now
 		}
@@ -57,8 +58,16 @@ func (l *Log) keepUp(ctx context.Context) {
 	}
 }
 
-func (l *Log) prune(ctx context.Context, now time.Time) error {
-	pruned, err := l.writer.prune(ctx, l.options.Retention, now)
+// holdCap follows each batch of new records, or a saturated log would grow faster than keepUp prunes.
+// It takes a little more than a batch adds and no more, so that a lowered cap holds up no record.
+func (l *Log) holdCap() {
+	if most := l.options.Retention.MaxBytes; most > 0 {
+		_ = l.prune(context.Background(), Retention{MaxBytes: most}, indexBatch/pruneBatch+1) // keepUp reports what fails
+	}
+}
+
+func (l *Log) prune(ctx context.Context, keep Retention, steps int) error {
+	pruned, err := l.writer.prune(ctx, keep, time.Now(), steps)
 	if pruned.ForSize > 0 && l.pruned.Add(pruned.ForSize) == pruned.ForSize {
 		l.options.Logger.Warn("the audit log has reached its size cap, so the oldest records now go before their time",
 			"max_bytes", l.options.Retention.MaxBytes)

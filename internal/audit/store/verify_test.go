@@ -126,11 +126,14 @@ func TestARunningLogPrunesByAgeAndSize(t *testing.T) {
 		verdict := must(log.Verify(context.Background(), Anchor{}))
 		return verdict.OK && verdict.Decisions.Pruned == 2 && verdict.Activity.Pruned == 1
 	})
+	log.stop() // the cap must hold without the periodic pruning, which a saturated log outruns
+	log.workers.Wait()
 	for range 500 {
 		check(t, log.Append(&audit.Record{Time: time.Now(), Detail: strings.Repeat("x", 1500)}))
 	}
-	check(t, log.Flush())
-	testkit.Eventually(t, "the cap to hold", func() bool { return log.Health().PrunedForSize > 0 })
+	if check(t, log.Flush()); log.Health().PrunedForSize < 200 {
+		t.Errorf("health %+v", log.Health())
+	}
 	check(t, log.Close())
 	must(Prune(context.Background(), dir, must(openReader(t, dir).Retention(context.Background())), time.Now()))
 	must(plainSQL(t, dir).Exec("PRAGMA wal_checkpoint(truncate)"))

@@ -3,10 +3,12 @@ package cli
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/policy"
 )
 
 func init() { register(newValidateCommand) }
@@ -61,15 +63,18 @@ func (c *validateCommand) run(cmd *cobra.Command) error {
 		}
 		return err
 	}
+	expired := policy.Expired(p.Snapshot, c.policy.at.instant())
+	printFaults(cmd, "warning", expired.Err())
+	warnings := slices.Concat(p.Warnings, expired)
 	if c.asJSON {
 		err = printJSON(cmd, validation{
-			Valid: true, Revision: p.Revision, Facts: p.Snapshot.Len(), Errors: faultsJSON(nil), Warnings: faultsJSON(p.Warnings),
+			Valid: true, Revision: p.Revision, Facts: p.Snapshot.Len(), Errors: faultsJSON(nil), Warnings: faultsJSON(warnings),
 		})
 	} else {
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "ok: %s, %s, %s, revision %s\n",
-			counted(len(p.Files), "file"), counted(p.Snapshot.Len(), "fact"), counted(len(p.Warnings), "warning"), p.Revision)
+			counted(len(p.Files), "file"), counted(p.Snapshot.Len(), "fact"), counted(len(warnings), "warning"), p.Revision)
 	}
-	if err == nil && c.strict && len(p.Warnings) > 0 {
+	if err == nil && c.strict && len(warnings) > 0 {
 		return errNegative
 	}
 	return err

@@ -27,6 +27,9 @@ type Use struct {
 	Pos       diag.Pos
 }
 
+// SameKind reports whether two uses are of one predicate and arity.
+func (u Use) SameKind(other Use) bool { return u.Predicate == other.Predicate && u.Arity == other.Arity }
+
 // MaxRules bounds a program.
 const MaxRules = 100_000
 
@@ -112,6 +115,10 @@ func (c *compiler) predicate(name string, arity int, pos diag.Pos) *Predicate {
 		return nil
 	}
 	relation := p.Catalog.Find(name)
+	if relation != nil && relation.Arity != arity {
+		c.report(diag.New(pos, syntax.Constant(name)+" had another arity when these facts were indexed", "compile them afresh"))
+		return nil
+	}
 	if relation == nil && arity <= store.MaxWidth {
 		relation = p.Catalog.Add(name, arity)
 	}

@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policydir"
 )
@@ -25,6 +26,7 @@ func (s *server) startPolicy(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	parallel.LeaveRoom()
 	s.background(ctx, "the policy watcher", func(ctx context.Context) error {
 		defer s.watcher.Close()
 		for {

@@ -33,6 +33,7 @@ type base struct {
 type source struct {
 	name      string
 	firstLine uint32
+	size      int // of its input, repeats included
 }
 
 const (

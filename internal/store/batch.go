@@ -107,6 +107,14 @@ func (b *Batch) endRow(table *Table, line uint32, until instant) {
 	b.lastLine = max(b.lastLine, line)
 }
 
+// Len counts the facts.
+func (b *Batch) Len() (facts int) {
+	for _, table := range b.Tables {
+		facts += len(table.rows) / (max(table.Arity, 1) + 1)
+	}
+	return facts
+}
+
 // Finish frees what only Add needs.
 func (b *Batch) Finish() { b.slots = nil }
 

@@ -75,8 +75,7 @@ func (b *builder) gather(catalog *Catalog, inputs []Input) ([]*run, error) {
 	runOf := map[*nameList]*run{}
 	firstLine := uint32(0)
 	for _, input := range inputs {
-		b.base.sources = append(b.base.sources, source{input.Source, firstLine})
-		lastLine := uint32(0)
+		lastLine, size := uint32(0), 0
 		for _, batch := range input.Batches {
 			if runOf[batch.names] == nil {
 				runOf[batch.names] = &run{names: batch.names}
@@ -89,8 +88,9 @@ func (b *builder) gather(catalog *Catalog, inputs []Input) ([]*run, error) {
 			for _, timed := range batch.timed {
 				b.base.timed = append(b.base.timed, timedLine{timed.until, firstLine + timed.line})
 			}
-			lastLine = max(lastLine, batch.lastLine)
+			lastLine, size = max(lastLine, batch.lastLine), size+batch.Len()
 		}
+		b.base.sources = append(b.base.sources, source{input.Source, firstLine, size})
 		if uint64(firstLine)+uint64(lastLine)+1 >= timedBit {
 			return nil, ErrTooLarge
 		}

@@ -13,20 +13,22 @@ func (s *Store) Extract(wanted func(source string) bool) map[string][]*Batch {
 	bySource := make([]*Batch, len(s.base.sources))
 	batches := map[string][]*Batch{}
 	for i, source := range s.base.sources {
-		if wanted(source.name) {
+		if source.size > 0 && wanted(source.name) {
 			bySource[i] = &Batch{byKey: map[tableKey]*Table{}, names: names}
 			batches[source.name] = []*Batch{bySource[i]}
 		}
 	}
 	var view View
 	view.OpenUntimed(s)
-	used := make(idSet, len(s.base.slab)/64+1)
-	for _, relation := range s.catalog.all {
-		if int(relation.first) < len(s.base.keys) {
-			view.extractRelation(relation, bySource, used)
+	if len(batches) > 0 {
+		used := make(idSet, len(s.base.slab)/64+1)
+		for _, relation := range s.catalog.all {
+			if int(relation.first) < len(s.base.keys) {
+				view.extractRelation(relation, bySource, used)
+			}
 		}
+		s.base.renumber(bySource, used, names)
 	}
-	s.base.renumber(bySource, used, names)
 	view.extractOverlay(wanted, batches)
 	return batches
 }
@@ -37,7 +39,9 @@ type idSet []uint64
 func (v *View) extractRelation(relation *Relation, bySource []*Batch, used idSet) {
 	tables := make([]*Table, len(bySource))
 	width := relation.Width
-	for _, key := range v.base.keys[relation.first] {
+	keys := v.base.keys[relation.first]
+	for i, key := range keys {
+		v.Prefetch(keys[min(i+8, len(keys)-1)])
 		overlaid := v.store.overlay != nil && v.store.overlay.near(key) != nil
 		for rows := v.base.section(key, relation.first); len(rows) > 0; rows = rows[width:] {
 			line, until := v.base.timed.decode(rows[width-1])

@@ -96,7 +96,8 @@ func (s *Store) Apply(changes []Change, sources []string) *Store {
 		args     string
 	}
 	changed := make(map[factKey]*entry, len(changes))
-	var patches []patch
+	var entries []*entry
+	before := map[*entry][]Origin{}
 	for _, change := range changes {
 		args := make([]ID, change.Relation.Width)
 		for i, name := range change.Args {
@@ -106,13 +107,23 @@ func (s *Store) Apply(changes []Change, sources []string) *Store {
 		e := changed[key]
 		if e == nil {
 			e = &entry{relation: change.Relation, args: args, origins: view.Origins(nil, change.Relation, args)}
-			changed[key], patches = e, appendPatches(patches, e)
+			changed[key], entries, before[e] = e, append(entries, e), slices.Clone(e.origins)
 		}
 		next.statements += e.change(change)
 		slices.SortFunc(e.origins, func(a, b Origin) int { return slices.Index(sources, a.Source) - slices.Index(sources, b.Source) })
 		next.overlay.timed = next.overlay.timed || !change.Origin.Until.IsZero()
 	}
-	next.overlay.insert(&view, patches)
+	var patches []patch
+	for _, e := range entries {
+		if !slices.Equal(e.origins, before[e]) { // a file that is read again restates most of its facts
+			patches = appendPatches(patches, e)
+		}
+	}
+	if len(patches) == 0 {
+		next.overlay = s.overlay
+	} else {
+		next.overlay.insert(&view, patches)
+	}
 	return &next
 }
 

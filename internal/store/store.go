@@ -29,6 +29,16 @@ func (s *Store) Pending() int {
 	return s.overlay.facts
 }
 
+// SizeOf is about how many statements a source had when the base was built.
+func (s *Store) SizeOf(source string) int {
+	for _, known := range s.base.sources {
+		if known.name == source {
+			return known.size
+		}
+	}
+	return 0
+}
+
 // Timed reports whether any statement may have an end.
 func (s *Store) Timed() bool { return len(s.base.timed) > 0 || s.overlay != nil && s.overlay.timed }
 

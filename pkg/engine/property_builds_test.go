@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -28,6 +29,7 @@ func TestPropertyAnswersMatchTheOracle(t *testing.T) {
 		"folded":   buildByFold,
 		"sources":  buildFromSources,
 		"extended": buildByExtend,
+		"amended":  buildByAmend,
 	} {
 		t.Run(name, func(t *testing.T) {
 			forBothFamilies(t, 100, func(c trial.Case) error {
@@ -186,6 +188,25 @@ func buildFromSources(c trial.Case) (*engine.Snapshot, error) {
 	}
 	sources := snapshot.Sources("two.csv", "rules.dl", "one.csv")
 	return engine.Compile(slices.DeleteFunc(sources, func(s *engine.Source) bool { return s == nil })...)
+}
+
+// buildByAmend starts from other rules and another one.csv, and shares two.csv with that snapshot.
+func buildByAmend(c trial.Case) (*engine.Snapshot, error) {
+	stale, _ := detours(c)
+	stale = slices.DeleteFunc(stale, func(f oracle.Fact) bool { return f.Source != "one.csv" })
+	shared := slices.DeleteFunc(slices.Clone(c.Facts), func(f oracle.Fact) bool { return f.Source == "one.csv" })
+	earlier, err := trial.Compile(oracle.Shuffle(c.Rand, c.Rules), append(stale, shared...))
+	if err != nil {
+		return nil, err
+	}
+	sources, err := trial.Sources(c.Rules, c.Facts)
+	if err != nil {
+		return nil, err
+	}
+	if amended := engine.Amend(sources[0], sources[1], earlier.Sources("two.csv")[0]); amended != nil {
+		return amended, nil
+	}
+	return nil, errors.New("the amendment was declined")
 }
 
 func buildByExtend(c trial.Case) (*engine.Snapshot, error) {

@@ -20,6 +20,7 @@ func TestPropertyProofsAreCanonical(t *testing.T) {
 			return trial.Compile(c.Rules, oracle.Shuffle(c.Rand, c.Facts))
 		},
 		"overlay": buildByApply,
+		"amended": buildByAmend,
 		"folded": func(c trial.Case) (*engine.Snapshot, error) {
 			snapshot, err := buildByApply(c)
 			if err != nil {

@@ -8,7 +8,6 @@
 package engine
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/rose-ash/pdp/internal/diag"
@@ -19,15 +18,27 @@ import (
 
 // Snapshot is a compiled program with its facts. It never changes.
 type Snapshot struct {
-	image   *eval.Image
-	modules []plan.Module // one for each source, in order
-	names   []string      // theirs
+	image *eval.Image
+	// For each source, in order: its rules, its name, and where it first has each kind of fact.
+	modules []plan.Module
+	names   []string
+	uses    [][]plan.Use
 }
 
 // Compile checks and indexes sources, whose names must differ. Their order breaks ties between
 // proofs. An error has a line for each fault, with its place, its cause and a remedy.
+//
+// When the sources are nearly those of one large snapshot, from [Snapshot.Sources], the result
+// shares that snapshot's facts and has the difference in its overlay.
 func Compile(sources ...*Source) (*Snapshot, error) {
-	s := &Snapshot{}
+	if s := amend(sources, minAmended); s != nil {
+		return s, nil
+	}
+	return build(sources)
+}
+
+func build(sources []*Source) (*Snapshot, error) {
+	s, sources := &Snapshot{}, collect(sources, nil)
 	program, err := s.compile(sources, nil)
 	if err != nil {
 		return nil, err
@@ -46,49 +57,34 @@ func Compile(sources ...*Source) (*Snapshot, error) {
 
 // compile adds sources to a snapshot under construction, and plans all its rules.
 func (s *Snapshot) compile(sources []*Source, catalog *store.Catalog) (*plan.Program, error) {
-	var uses []plan.Use
+	first := len(s.uses)
 	for _, source := range sources {
 		if slices.Contains(s.names, source.module.Name) {
 			return nil, diag.List{diag.New(diag.Pos{File: source.module.Name}, "two sources have this name", "rename one")}
 		}
-		s.addModule(source.module)
-		first := len(uses)
-		for _, batch := range source.batches {
-			for _, table := range batch.Tables {
-				// How many batches a file has depends on the machine; its errors must not.
-				same := func(use plan.Use) bool { return use.Predicate == table.Predicate && use.Arity == table.Arity }
-				if batch == source.batches[0] || !slices.ContainsFunc(uses[first:], same) {
-					uses = append(uses, plan.Use{Predicate: table.Predicate, Arity: table.Arity, Pos: table.Pos})
-				}
-			}
-		}
+		s.addModule(source.module, source.uses())
 	}
-	return plan.Compile(s.modules, uses, catalog)
+	return plan.Compile(s.modules, slices.Concat(s.uses[first:]...), catalog)
 }
 
-func (s *Snapshot) addModule(module plan.Module) {
-	s.modules, s.names = append(s.modules, module), append(s.names, module.Name)
+func (s *Snapshot) addModule(module plan.Module, uses []plan.Use) {
+	s.modules, s.names, s.uses = append(s.modules, module), append(s.names, module.Name), append(s.uses, uses)
 }
 
 // clone returns a copy to which modules can be added.
 func (s *Snapshot) clone() *Snapshot {
-	return &Snapshot{s.image, slices.Clip(s.modules), slices.Clip(s.names)}
+	return &Snapshot{s.image, slices.Clip(s.modules), slices.Clip(s.names), slices.Clip(s.uses)}
 }
 
 // Sources gives back the named sources, changes included, for another Compile with no parsing.
-// The result is in the order of names, with nil for a name that the snapshot lacks.
+// The result is in the order of names, with nil for a name that the snapshot lacks. It keeps the
+// snapshot alive.
 func (s *Snapshot) Sources(names ...string) []*Source {
-	wanted := map[string]*Source{}
-	for _, name := range names {
-		wanted[name] = nil
-	}
-	batches := s.image.Store.Extract(func(name string) bool { _, ok := wanted[name]; return ok })
-	for _, module := range s.modules {
-		wanted[module.Name] = &Source{module, batches[module.Name]}
-	}
 	sources := make([]*Source, len(names))
 	for i, name := range names {
-		sources[i] = wanted[name]
+		if at := slices.Index(s.names, name); at >= 0 {
+			sources[i] = &Source{module: s.modules[at], lender: s}
+		}
 	}
 	return sources
 }
@@ -110,13 +106,22 @@ func (s *Snapshot) Apply(changes ...Change) (*Snapshot, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !slices.Contains(next.names, origin.Source) {
-			next.addModule(plan.Module{Name: origin.Source})
-		}
+		next.noteUse(plan.Use{Predicate: predicate.Name, Arity: predicate.Arity, Pos: diag.Pos{File: origin.Source, Line: origin.Line}})
 		stored[i] = store.Change{Relation: predicate.Relation, Args: change.Fact[1:], Origin: store.Origin(origin), Withdraw: change.Withdraw}
 	}
 	next.image = s.image.With(s.image.Store.Apply(stored, next.names))
 	return next, nil
+}
+
+// noteUse records, in a clone, that the source at use.Pos may have facts of a predicate.
+func (s *Snapshot) noteUse(use plan.Use) {
+	at := slices.Index(s.names, use.Pos.File)
+	if at < 0 {
+		s.addModule(plan.Module{Name: use.Pos.File}, []plan.Use{use})
+	} else if !slices.ContainsFunc(s.uses[at], use.SameKind) {
+		s.uses = slices.Clone(s.uses)
+		s.uses[at] = append(slices.Clip(s.uses[at]), use)
+	}
 }
 
 // Validate reports why a fact could not be stated, as Apply would.
@@ -142,38 +147,19 @@ func (s *Snapshot) Pending() int { return s.image.Store.Pending() }
 // Fold returns the same snapshot with no overlay, plus any further sources (of new names).
 // It costs as much as a Compile.
 func (s *Snapshot) Fold(more ...*Source) (*Snapshot, error) {
-	return Compile(append(s.Sources(s.names...), more...)...)
+	return build(append(s.Sources(s.names...), more...))
 }
 
 // Extend returns a snapshot with a small source's rules and facts added. It shares the stored facts.
 func (s *Snapshot) Extend(source *Source) (*Snapshot, error) {
-	next := s.clone()
-	program, err := next.compile([]*Source{source}, s.image.Store.Catalog())
+	next, sources := s.clone(), collect([]*Source{source}, nil)
+	program, err := next.compile(sources, s.image.Store.Catalog())
 	if err != nil {
 		return nil, err
 	}
 	next.image = eval.Link(program, s.image.Store.Extend(program.Catalog, program.Constants))
-	if changes := source.changes(); len(changes) > 0 {
+	if changes := sources[0].changes(); len(changes) > 0 {
 		return next.Apply(changes...)
 	}
 	return next, nil
-}
-
-// changes states each of the source's facts where Compile would: at the first line that lasts longest.
-func (s *Source) changes() []Change {
-	var changes []Change
-	seen := map[string]int{}
-	for _, batch := range s.batches {
-		batch.Statements(func(predicate string, args []string, origin store.Origin) {
-			origin.Source = s.module.Name
-			change := Change{Statement: Statement{append(Fact{predicate}, args...), Origin(origin)}}
-			key := fmt.Sprintf("%q", []string(change.Fact))
-			if at, repeated := seen[key]; !repeated {
-				seen[key], changes = len(changes), append(changes, change)
-			} else if earlier := changes[at].Origin.Until; !earlier.IsZero() && (origin.Until.IsZero() || origin.Until.After(earlier)) {
-				changes[at] = change
-			}
-		})
-	}
-	return changes
 }

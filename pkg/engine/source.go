@@ -17,6 +17,7 @@ import (
 type Source struct {
 	module  plan.Module
 	batches []*store.Batch
+	lender  *Snapshot // holds more of its facts, which are copied out only if a build needs them
 }
 
 // NewSource starts a source of facts alone.

@@ -207,3 +207,38 @@ func TestBadRequests(t *testing.T) {
 		session.Close()
 	}
 }
+
+func TestASmallEditSharesALargeSnapshot(t *testing.T) {
+	large := engine.NewSource("large.csv")
+	for i := range 50_000 {
+		if err := large.Add(engine.Fact{"tagged", numbered("post", i%500), numbered("tag", i/500)}, i+1, time.Time{}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	edit := func(large *engine.Source, text string) (*engine.Snapshot, error) {
+		small, err := engine.Parse("small.dl", []byte(text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return policy.Compile(large, small)
+	}
+	const rule = "grant(U, read, P) :- follows(U, T), tagged(P, T).\n"
+	before, err := edit(large, rule+"follows(ann, tag1). follows(bob, tag1).")
+	if err != nil {
+		t.Fatal(err)
+	}
+	after, err := edit(before.Sources("large.csv")[0], rule+"follows(ann, tag1). deny(ann, read, post2).")
+	if err != nil || after.Pending() != 2 || after.Len() != before.Len() {
+		t.Fatalf("%v; want the two changed facts in the overlay", err)
+	}
+	for goal, want := range map[[2]string]bool{{"ann", "post1"}: true, {"ann", "post2"}: false, {"bob", "post1"}: false} {
+		if got := proveWithin(t, after, 0, "permit", goal[0], "read", goal[1]) > 0; got != want {
+			t.Errorf("%v: %v", goal, got)
+		}
+	}
+	for text, want := range map[string]string{"": "neither built in nor named", "x(P) :- tagged(P).": "takes 1 argument, not 2"} {
+		if _, err := edit(after.Sources("large.csv")[0], text); err == nil || !strings.Contains(err.Error(), "large.csv:1:1") || !strings.Contains(err.Error(), want) {
+			t.Errorf("with %q: %v", text, err)
+		}
+	}
+}

@@ -60,6 +60,15 @@ func try(program oracle.Program, seed uint64, property func(Case) error) (err er
 
 // Compile compiles the rules as rules.dl, and each fact in its own source, at its own line.
 func Compile(rules []oracle.Rule, facts []oracle.Fact) (*engine.Snapshot, error) {
+	sources, err := Sources(rules, facts)
+	if err != nil {
+		return nil, err
+	}
+	return engine.Compile(sources...)
+}
+
+// Sources gives rules.dl, one.csv and two.csv.
+func Sources(rules []oracle.Rule, facts []oracle.Fact) ([]*engine.Source, error) {
 	text, err := engine.Parse("rules.dl", []byte(oracle.Program{Rules: rules}.String()))
 	if err != nil {
 		return nil, err
@@ -70,7 +79,7 @@ func Compile(rules []oracle.Rule, facts []oracle.Fact) (*engine.Snapshot, error)
 			return nil, err
 		}
 	}
-	return engine.Compile(text, tables["one.csv"], tables["two.csv"])
+	return []*engine.Source{text, tables["one.csv"], tables["two.csv"]}, nil
 }
 
 // Goals draws ground goals for every predicate: so many that hold, and as many near ones that may not.

@@ -1,0 +1,146 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/rose-ash/pdp/internal/eval"
+	"github.com/rose-ash/pdp/internal/plan"
+	"github.com/rose-ash/pdp/internal/store"
+)
+
+const (
+	// minAmended is the size below which a build takes less time than a file takes to settle.
+	minAmended = 50_000
+	// An amendment may rewrite this share of a snapshot, and leave this many facts in its overlay.
+	amendedShare, maxOverlay = 20, 20_000
+)
+
+// amend compiles sources as a change to the largest snapshot that lends any of them. It returns nil
+// when that does not pay or anything is amiss: a build then gives the snapshot, or the exact errors.
+func amend(sources []*Source, least int) *Snapshot {
+	var lender *Snapshot
+	for _, source := range sources {
+		if source.lender != nil && (lender == nil || source.lender.Len() > lender.Len()) {
+			lender = source.lender
+		}
+	}
+	if lender == nil || lender.Len() < least {
+		return nil
+	}
+	kept, rewritten := []string{}, 0
+	for _, source := range sources {
+		if source.lender == lender && len(source.batches) == 0 {
+			kept = append(kept, source.module.Name)
+		} else {
+			rewritten += source.size()
+		}
+	}
+	dropped := slices.DeleteFunc(slices.Clone(lender.names), func(name string) bool { return slices.Contains(kept, name) })
+	for _, name := range dropped {
+		rewritten += lender.image.Store.SizeOf(name)
+	}
+	// The store has the statements of one fact in its own order of sources.
+	inOrder := slices.IsSortedFunc(kept, func(a, b string) int { return slices.Index(lender.names, a) - slices.Index(lender.names, b) })
+	if !inOrder || rewritten > max(lender.Len(), minAmended)/amendedShare {
+		return nil
+	}
+	return lender.amended(collect(sources, kept), collect(lender.Sources(dropped...), nil))
+}
+
+// amended returns the snapshot of sources, of which those that are still lent are s's own.
+func (s *Snapshot) amended(sources, dropped []*Source) *Snapshot {
+	next := &Snapshot{}
+	program, err := next.compile(sources, s.image.Store.Catalog())
+	if err != nil {
+		return nil
+	}
+	var changes []store.Change
+	add := func(source *Source, withdraw bool) {
+		for _, change := range source.changes() {
+			relation := program.Catalog.Find(change.Fact[0])
+			changes = append(changes, store.Change{Relation: relation, Args: change.Fact[1:], Origin: store.Origin(change.Origin), Withdraw: withdraw})
+		}
+	}
+	for _, source := range dropped {
+		add(source, true)
+	}
+	for _, source := range sources {
+		add(source, false)
+	}
+	facts := s.image.Store.Extend(program.Catalog, program.Constants)
+	if len(changes) > 0 {
+		facts = facts.Apply(changes, next.names)
+	}
+	if facts.Pending() > maxOverlay {
+		return nil
+	}
+	next.image = eval.Link(program, facts)
+	return next
+}
+
+// collect copies the facts of lent sources, but for the named ones, out of their snapshots.
+func collect(sources []*Source, except []string) []*Source {
+	wanted := map[*Snapshot][]string{}
+	for _, source := range sources {
+		if source.lender != nil && !slices.Contains(except, source.module.Name) {
+			wanted[source.lender] = append(wanted[source.lender], source.module.Name)
+		}
+	}
+	collected := slices.Clone(sources)
+	for lender, names := range wanted {
+		batches := lender.image.Store.Extract(func(name string) bool { return slices.Contains(names, name) })
+		for i, source := range sources {
+			if name := source.module.Name; source.lender == lender && slices.Contains(names, name) {
+				collected[i] = &Source{module: source.module, batches: slices.Concat(batches[name], source.batches)}
+			}
+		}
+	}
+	return collected
+}
+
+// size is about how many facts the source has.
+func (s *Source) size() (facts int) {
+	if s.lender != nil {
+		facts = s.lender.image.Store.SizeOf(s.module.Name)
+	}
+	for _, batch := range s.batches {
+		facts += batch.Len()
+	}
+	return facts
+}
+
+// uses lists the source's first fact of each predicate and arity.
+func (s *Source) uses() (uses []plan.Use) {
+	if s.lender != nil {
+		return s.lender.uses[slices.Index(s.lender.names, s.module.Name)]
+	}
+	for i, batch := range s.batches {
+		for _, table := range batch.Tables {
+			// How many batches a file has depends on the machine; its errors must not.
+			if use := (plan.Use{Predicate: table.Predicate, Arity: table.Arity, Pos: table.Pos}); i == 0 || !slices.ContainsFunc(uses, use.SameKind) {
+				uses = append(uses, use)
+			}
+		}
+	}
+	return uses
+}
+
+// changes states each of the source's facts where Compile would: at the first line that lasts longest.
+func (s *Source) changes() []Change {
+	var changes []Change
+	seen := map[string]int{}
+	for _, batch := range s.batches {
+		batch.Statements(func(predicate string, args []string, origin store.Origin) {
+			origin.Source = s.module.Name
+			change := Change{Statement: Statement{append(Fact{predicate}, args...), Origin(origin)}}
+			key := fmt.Sprintf("%q", []string(change.Fact))
+			if at, repeated := seen[key]; !repeated {
+				seen[key], changes = len(changes), append(changes, change)
+			} else if earlier := changes[at].Origin.Until; !earlier.IsZero() && (origin.Until.IsZero() || origin.Until.After(earlier)) {
+				changes[at] = change
+			}
+		})
+	}
+	return changes
+}

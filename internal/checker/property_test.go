@@ -110,7 +110,7 @@ func TestPropertyMutatedProofsAreRejected(t *testing.T) {
 				continue
 			}
 			if fault, ok := errors.AsType[*checker.Fault](s.Check(goal, steps)); !ok || fault.Step > at {
-				return fmt.Errorf("%s in step %d of %+v gives the fault %+v", name, at, proof.Steps, fault)
+				return fmt.Errorf("%s in step %d of %+v is not caught by that step", name, at, proof.Steps)
 			}
 		}
 		if s.Check(goal, append(proof.Steps, proof.Steps[len(proof.Steps)-1])) == nil {

@@ -123,10 +123,10 @@ func (b *body) aggregate(lower []predicate) {
 		atom.Args[b.IntN(goal.arity)] = over
 	}
 	literal := Literal{Kind: Aggregate, Atom: atom, Function: function, Over: over}
-	switch {
-	case b.chance(10):
+	switch b.IntN(10) {
+	case 0:
 		literal.Result = Term{Text: strconv.Itoa(b.IntN(3))}
-	case b.chance(10):
+	case 1:
 		literal.Result = b.oneOf(b.matched)
 	default:
 		literal.Result = b.fresh()

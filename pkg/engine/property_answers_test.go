@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -48,10 +49,10 @@ func (e *examiner) goals() error {
 	for _, goal := range e.Goals(4) {
 		want := e.Model.Has(goal)
 		if got, err := e.ask().Holds(goal); err != nil || got != want {
-			return fmt.Errorf("Holds(%v) = %v, %v; want %v", goal, got, err, want)
+			return errors.Join(err, fmt.Errorf("Holds(%v) = %v; want %v", goal, got, want))
 		}
 		if got, err := e.ask().Prove(goal, &proof); err != nil || got != want || want != (len(proof.Steps) > 0) {
-			return fmt.Errorf("Prove(%v) = %v, %v, in %d steps; want %v", goal, got, err, len(proof.Steps), want)
+			return errors.Join(err, fmt.Errorf("Prove(%v) = %v, in %d steps; want %v", goal, got, len(proof.Steps), want))
 		}
 		for i, step := range proof.Steps {
 			asserted := step.Kind == engine.Stated || step.Kind == engine.Derived
@@ -83,7 +84,7 @@ func (e *examiner) patterns() error {
 		}
 		want := e.fitting(pattern)
 		if got, err := e.ask().Match(pattern); err != nil || !slices.EqualFunc(got, want, slices.Equal) {
-			return fmt.Errorf("Match(%v) = %v, %v; want %v", pattern, got, err, want)
+			return errors.Join(err, fmt.Errorf("Match(%v) = %v; want %v", pattern, got, want))
 		}
 	}
 	return nil
@@ -122,12 +123,12 @@ func (e *examiner) lookup(pattern engine.Pattern, column int) error {
 	}
 	for {
 		if got, err := e.ask().Count(pattern, page); err != nil || got != len(want) {
-			return fmt.Errorf("Count(%v, %+v) = %d, %v; want %d", pattern, page, got, err, len(want))
+			return errors.Join(err, fmt.Errorf("Count(%v, %+v) = %d; want %d", pattern, page, got, len(want)))
 		}
 		size := min(len(want), cmp.Or(page.Limit, len(want)))
 		got, more, err := e.ask().Lookup(pattern, page)
 		if err != nil || !slices.Equal(got, want[:size]) || more != (size < len(want)) {
-			return fmt.Errorf("Lookup(%v, %+v) = %q, %v, %v; want the start of %q", pattern, page, got, more, err, want)
+			return errors.Join(err, fmt.Errorf("Lookup(%v, %+v) = %q, %v; want the start of %q", pattern, page, got, more, want))
 		}
 		if !more {
 			return nil
@@ -147,7 +148,7 @@ func (e *examiner) queries() error {
 		variables, rows, err := e.ask().Query(query.BodyText())
 		sameRow := func(row, answer []string) bool { return slices.Equal(row, answer[1:]) }
 		if err != nil || !slices.Equal(variables, query.Variables()) || !slices.EqualFunc(rows, want, sameRow) {
-			return fmt.Errorf("Query(%s) = %v, %q, %v; want %v, %q", query.BodyText(), variables, rows, err, query.Variables(), want)
+			return errors.Join(err, fmt.Errorf("Query(%s) = %v, %q; want %v, %q", query.BodyText(), variables, rows, query.Variables(), want))
 		}
 	}
 	return nil

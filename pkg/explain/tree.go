@@ -20,7 +20,7 @@ func WriteTree(w io.Writer, steps []engine.Step) error {
 		return err
 	}
 	t := tree{
-		out: bufio.NewWriter(w), steps: steps, roots: []int{0}, ruleNumbers: map[engine.Rule]int{},
+		out: bufio.NewWriter(w), steps: steps, ruleNumbers: map[engine.Rule]int{},
 		uses: make([]int, len(steps)), placed: make([]bool, len(steps)),
 	}
 	for _, step := range steps {
@@ -28,11 +28,9 @@ func WriteTree(w io.Writer, steps []engine.Step) error {
 			t.uses[premise]++
 		}
 	}
-	for i := 0; i < len(t.roots); i++ {
-		if i > 0 {
-			t.printf("\n")
-		}
-		t.writeRoot(t.roots[i])
+	for t.writeRoot(0); len(t.roots) > 0; t.roots = t.roots[1:] {
+		t.printf("\n")
+		t.writeRoot(t.roots[0])
 	}
 	t.writeRules()
 	return t.out.Flush()

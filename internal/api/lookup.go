@@ -1,0 +1,160 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/lookup"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+func init() {
+	register(func(a *API) {
+		for _, method := range []string{http.MethodGet, http.MethodPost} {
+			a.Read(method, "/v1/subjects", a.listing(lookup.Subject))
+			a.Read(method, "/v1/actions", a.listing(lookup.Action))
+			a.Read(method, "/v1/resources", a.listing(lookup.Resource))
+			a.Read(method, "/v1/subjects/count", a.counting(lookup.Subject))
+			a.Read(method, "/v1/resources/count", a.counting(lookup.Resource))
+		}
+		a.Read(http.MethodGet, "/v1/names", a.getNames)
+	})
+}
+
+func (a *API) listing(find lookup.Side) Handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		question, q, err := a.readLookup(w, r, find, "limit", "cursor")
+		if err != nil {
+			return err
+		}
+		limit, err := lookupLimit(q)
+		if err != nil {
+			return err
+		}
+		page, err := lookup.List(a.Decider.Policy(), question, q["cursor"], limit)
+		if err != nil {
+			return lookupProblem(err)
+		}
+		return writeJSON(w, page)
+	}
+}
+
+func (a *API) counting(find lookup.Side) Handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		question, _, err := a.readLookup(w, r, find)
+		if err != nil {
+			return err
+		}
+		total, err := lookup.Count(a.Decider.Policy(), question)
+		if err != nil {
+			return lookupProblem(err)
+		}
+		return writeJSON(w, total)
+	}
+}
+
+// lookupBody is what POST adds to the question in the query.
+type lookupBody struct {
+	Facts   []engine.Fact       `json:"facts"`
+	Context map[string]constant `json:"context"`
+}
+
+// readLookup reads a question, and waits until the facts are as fresh as it asks.
+func (a *API) readLookup(w http.ResponseWriter, r *http.Request, find lookup.Side, more ...string) (lookup.Question, query, error) {
+	question := lookup.Question{Find: find}
+	q, err := readQuery(r, append(lookupParameters(find), more...)...)
+	if err != nil {
+		return question, nil, err
+	}
+	question.Given, question.Kind = lookup.Triple{q["subject"], q["action"], q["resource"]}, q["kind"]
+	if err := CheckLookup(&question); err != nil {
+		return question, nil, err
+	}
+	if r.Method == http.MethodPost {
+		body, err := readJSON[lookupBody](w, r, maxBodyBytes)
+		if err != nil {
+			return question, nil, err
+		}
+		question.Facts = append(body.Facts, contextFacts(body.Context)...)
+	}
+	return question, q, a.awaitToken(r, q["at_least"])
+}
+
+func lookupParameters(find lookup.Side) (names []string) {
+	for _, side := range lookup.Sides {
+		if side != find {
+			names = append(names, side.String())
+		}
+	}
+	if find != lookup.Action {
+		names = append(names, "kind")
+	}
+	return append(names, "at_least")
+}
+
+// CheckLookup is CheckName for the names of a look-up.
+func CheckLookup(question *lookup.Question) error {
+	for _, side := range lookup.Sides {
+		if err := CheckName(side.String(), question.Given[side]); side != question.Find && err != nil {
+			return err
+		}
+	}
+	if question.Kind == "" {
+		return nil
+	}
+	return CheckName("kind", question.Kind)
+}
+
+func lookupLimit(q query) (int, error) { return q.limit(lookup.DefaultLimit, lookup.MaxLimit) }
+
+// limit reads the size of a page. One above the highest is refused, so that nothing is cut silently.
+func (q query) limit(usual, highest int) (int, error) {
+	text, given := q["limit"]
+	if !given {
+		return usual, nil
+	}
+	limit, err := strconv.Atoi(text)
+	if err != nil || limit < 1 || limit > highest {
+		return 0, badRequest("limit is %s; write a number from 1 to %d", diag.Quote(text), highest)
+	}
+	return limit, nil
+}
+
+func lookupProblem(err error) error {
+	switch {
+	case errors.Is(err, lookup.ErrCursor), errors.Is(err, engine.ErrRequest):
+		return badRequest("%v", err)
+	case errors.Is(err, engine.ErrBudget):
+		return Problemf(http.StatusUnprocessableEntity, "%v; no partial answer is given", err)
+	case errors.Is(err, lookup.ErrUnavailable):
+		return Problemf(http.StatusServiceUnavailable, "%v", err)
+	}
+	return err
+}
+
+func (a *API) getNames(w http.ResponseWriter, r *http.Request) error {
+	q, err := readQuery(r, "prefix", "side", "limit", "cursor")
+	if err != nil {
+		return err
+	}
+	limit, err := lookupLimit(q)
+	if err != nil {
+		return err
+	}
+	var page lookup.Page
+	switch at := slices.IndexFunc(lookup.Sides[:], func(side lookup.Side) bool { return side.String() == q["side"] }); {
+	case at >= 0:
+		page, err = lookup.NamesOn(a.Decider.Policy(), lookup.Sides[at], q["prefix"], q["cursor"], limit)
+	case q["side"] == "":
+		page, err = lookup.Names(a.Decider.Policy(), q["prefix"], q["cursor"], limit)
+	default:
+		return badRequest("side is %s; write subject, action or resource", diag.Quote(q["side"]))
+	}
+	if err != nil {
+		return lookupProblem(err)
+	}
+	return writeJSON(w, page)
+}

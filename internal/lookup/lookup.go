@@ -1,0 +1,176 @@
+// Package lookup lists the subjects, actions or resources that a check would allow, for every front end.
+package lookup
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// The sizes of a page that a server gives.
+const (
+	DefaultLimit = 1000
+	MaxLimit     = 10_000
+)
+
+// ErrUnavailable is the error while a policy allows nothing because it may lack a deny.
+var ErrUnavailable = errors.New("the facts are unavailable")
+
+// Side is one of the three names of a check. Its value is that name's column in permit.
+type Side int
+
+// The sides.
+const (
+	Subject Side = iota
+	Action
+	Resource
+)
+
+// Sides lists them in the order of a check.
+var Sides = [...]Side{Subject, Action, Resource}
+
+func (s Side) String() string { return [...]string{"subject", "action", "resource"}[s] }
+
+// Triple is a check's names, by Side.
+type Triple [len(Sides)]string
+
+// Question is a check with one side left open.
+type Question struct {
+	Find  Side
+	Given Triple        // its name at Find plays no part
+	Facts []engine.Fact // request facts
+	At    time.Time     // zero for now
+
+	// At most one of these narrows the answer.
+	Kind   string // what actor or resource says of a name, else its text before the first colon
+	Prefix string
+}
+
+// Page is part of an answer, in bytewise order.
+type Page struct {
+	Results  []string `json:"results"`
+	Cursor   string   `json:"cursor"` // empty on the last page
+	Revision string   `json:"revision"`
+}
+
+// Total is the size of an answer.
+type Total struct {
+	Count    int    `json:"count"`
+	Revision string `json:"revision"`
+}
+
+// List gives the page that follows a cursor, or the first for "". A limit of 0 lists all that is left.
+func List(p *policy.Policy, q Question, cursor string, limit int) (Page, error) {
+	return paged(p, q.identity(), cursor, limit, func(after string, wanted int) ([]string, error) {
+		return searching(p, q, func(s *search) ([]string, error) { return s.list(after, wanted) })
+	})
+}
+
+// Count is how many names List gives over all its pages.
+func Count(p *policy.Policy, q Question) (Total, error) {
+	count, err := searching(p, q, (*search).count)
+	return Total{count, p.Revision}, err
+}
+
+// paged cuts a page from list, which gives the first wanted names after a name, or all for 0.
+func paged(p *policy.Policy, question identity, cursor string, limit int, list func(after string, wanted int) ([]string, error)) (Page, error) {
+	after, err := question.resume(cursor)
+	if err != nil {
+		return Page{}, err
+	}
+	wanted := 0
+	if limit > 0 {
+		wanted = limit + 1 // the one more tells a full last page from any other
+	}
+	names, err := list(after, wanted)
+	if err != nil {
+		return Page{}, err
+	}
+	page := Page{Results: names, Revision: p.Revision}
+	if names == nil {
+		page.Results = []string{}
+	} else if limit > 0 && len(names) > limit {
+		page.Results, page.Cursor = names[:limit], question.cursor(names[limit-1])
+	}
+	return page, nil
+}
+
+// search is one question under way.
+type search struct {
+	Question
+	policy  *policy.Policy
+	session *engine.Session
+	kinds   *kinds // nil without a Kind
+}
+
+func searching[T any](p *policy.Policy, q Question, answer func(*search) (T, error)) (T, error) {
+	if p.Closed != "" {
+		return *new(T), fmt.Errorf("%w: %s", ErrUnavailable, p.Closed)
+	}
+	if q.At.IsZero() {
+		q.At = time.Now()
+	}
+	s := search{Question: q, policy: p, session: q.begin(p)}
+	if q.Kind != "" {
+		s.kinds = newKinds(p, &q)
+	}
+	result, err := answer(&s)
+	s.session.Close() // not deferred: a session that panicked must not be pooled
+	if s.kinds != nil {
+		if failure := s.kinds.close(); err == nil {
+			err = failure
+		}
+	}
+	if err != nil {
+		return *new(T), err
+	}
+	return result, nil
+}
+
+func (q *Question) begin(p *policy.Policy) *engine.Session {
+	return p.Snapshot.Begin(engine.Request{At: q.At, Facts: q.Facts})
+}
+
+func (s *search) list(after string, wanted int) ([]string, error) {
+	if s.kinds != nil {
+		return s.listKind(after, wanted)
+	}
+	return s.permitted(engine.Page{After: after, Prefix: s.Prefix, Keep: s.withoutEmptyName(), Limit: wanted})
+}
+
+func (s *search) count() (int, error) {
+	if s.kinds != nil {
+		return s.countKind()
+	}
+	return s.session.Count(s.pattern(), engine.Page{Prefix: s.Prefix, Keep: s.withoutEmptyName()})
+}
+
+func (s *search) permitted(page engine.Page) ([]string, error) {
+	names, _, err := s.session.Lookup(s.pattern(), page)
+	return names, err
+}
+
+func (s *search) pattern() engine.Pattern {
+	bound := make(map[int]string, len(Sides))
+	for _, side := range Sides {
+		if side != s.Find {
+			bound[int(side)] = s.Given[side]
+		}
+	}
+	return engine.Pattern{Predicate: "permit", Bound: bound}
+}
+
+// withoutEmptyName drops the one name that a fact may hold and no check may ask about.
+// It is nil where that name cannot occur, since any filter slows a count.
+func (s *search) withoutEmptyName() func(string) bool {
+	if s.policy.Snapshot.Knows("") || slices.ContainsFunc(s.Facts, func(fact engine.Fact) bool { return slices.Contains(fact, "") }) {
+		return isNamed
+	}
+	return nil
+}
+
+func isNamed(name string) bool { return name != "" }

@@ -1,0 +1,69 @@
+package lookup
+
+import (
+	"strings"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// Names lists the names of a policy that start with prefix, whatever they are allowed.
+func Names(p *policy.Policy, prefix, cursor string, limit int) (Page, error) {
+	return paged(p, identity{}.with("names", prefix), cursor, limit, func(after string, wanted int) (names []string, _ error) {
+		for name := range p.Snapshot.Names(prefix) {
+			if name > after {
+				if names = append(names, name); len(names) == wanted {
+					break
+				}
+			}
+		}
+		return names, nil
+	})
+}
+
+// standing is a predicate that no policy has by accident.
+const standing = "pdp_name_on_side"
+
+// places says where a name X stands on each side.
+var places = [len(Sides)][]string{
+	Subject: {
+		"actor(X,_)", "member_of(X,_)", "member_of(_,X)", "role_grant(X,_,_)", "delegate(_,X,_,_)", "deny(X,_,_)", "grant(X,_,_)",
+	},
+	Action: {
+		"level_covers(_,X)", "role_grant(_,X,_)", "delegate(_,_,X,_)", "deny(_,X,_)", "grant(_,X,_)",
+	},
+	Resource: {
+		"resource(X,_)", "child_of(X,_)", "child_of(_,X)", "role_grant(_,_,X)", "delegate(_,_,_,X)", "deny(_,_,X)", "grant(_,_,X)",
+	},
+}
+
+// NamesOn is Names for those that stand on one side of a built-in fact, stated or derived.
+func NamesOn(p *policy.Policy, side Side, prefix, cursor string, limit int) (Page, error) {
+	return paged(p, identity{}.with("names", prefix, side.String()), cursor, limit, func(after string, wanted int) ([]string, error) {
+		snapshot, err := withStanding(p.Snapshot, side)
+		if err != nil {
+			return nil, err
+		}
+		question := Question{At: time.Now()}
+		extended := *p
+		extended.Snapshot = snapshot
+		session := question.begin(&extended)
+		names, _, err := session.Lookup(engine.Pattern{Predicate: standing}, engine.Page{After: after, Prefix: prefix, Keep: isNamed, Limit: wanted})
+		session.Close()
+		return names, err
+	})
+}
+
+// withStanding asks by rules, so that the engine skips the names of other sides at a glance.
+func withStanding(snapshot *engine.Snapshot, side Side) (*engine.Snapshot, error) {
+	var rules strings.Builder
+	for _, place := range places[side] {
+		rules.WriteString(standing + "(X) :- " + place + ".\n")
+	}
+	source, err := engine.Parse(standing, []byte(rules.String()))
+	if err != nil {
+		return nil, err
+	}
+	return snapshot.Extend(source)
+}

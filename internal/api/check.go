@@ -1,9 +1,6 @@
 package api
 
 import (
-	"encoding/json"
-	"errors"
-	"maps"
 	"net/http"
 	"slices"
 
@@ -21,13 +18,13 @@ func init() {
 }
 
 type checkRequest struct {
-	Subject  string              `json:"subject"`
-	Action   string              `json:"action"`
-	Resource string              `json:"resource"`
-	Facts    []engine.Fact       `json:"facts"`
-	Context  map[string]constant `json:"context"`
-	WhyNot   bool                `json:"why_not"`
-	AtLeast  string              `json:"at_least"`
+	Subject  string         `json:"subject"`
+	Action   string         `json:"action"`
+	Resource string         `json:"resource"`
+	Facts    []engine.Fact  `json:"facts"`
+	Context  policy.Context `json:"context"`
+	WhyNot   bool           `json:"why_not"`
+	AtLeast  string         `json:"at_least"`
 }
 
 // CheckAnswer is the answer of /v1/check, and of the commands that stand in for it.
@@ -87,7 +84,7 @@ func (a *API) check(w http.ResponseWriter, r *http.Request, asked *checkRequest)
 	}
 	request := decision.Request{
 		Subject: asked.Subject, Action: asked.Action, Resource: asked.Resource,
-		Facts: append(asked.Facts, contextFacts(asked.Context)...), Origin: originOf(r, "api"),
+		Facts: append(asked.Facts, asked.Context.Facts()...), Origin: originOf(r, "api"),
 	}
 	var result decision.Result
 	p := a.Decider.Policy()
@@ -97,16 +94,9 @@ func (a *API) check(w http.ResponseWriter, r *http.Request, asked *checkRequest)
 	}
 	answer := NewCheckAnswer(&result)
 	if asked.WhyNot && result.Reason == decision.NoGrant {
-		answer.WhyNot = nearestMisses(p, &request, &result)
+		answer.WhyNot = decision.WhyNot(p, &request, result.Time)
 	}
 	return writeJSON(w, answer)
-}
-
-// nearestMisses is never nil, so that a caller who asked gets a list.
-func nearestMisses(p *policy.Policy, request *decision.Request, result *decision.Result) []explain.Miss {
-	return append([]explain.Miss{}, explain.WhyNot(p.Snapshot, explain.Question{
-		Subject: request.Subject, Action: request.Action, Resource: request.Resource, Facts: request.Facts, At: result.Time,
-	})...)
 }
 
 // originOf describes an API call for the audit log.
@@ -122,27 +112,4 @@ func requestID(r *http.Request) string {
 		return ""
 	}
 	return id
-}
-
-// contextFacts sorts by key, so that the same request always has the same proof.
-func contextFacts(context map[string]constant) []engine.Fact {
-	var facts []engine.Fact
-	for _, key := range slices.Sorted(maps.Keys(context)) {
-		facts = append(facts, engine.Fact{"context", key, string(context[key])})
-	}
-	return facts
-}
-
-// constant is a JSON string, or the text of a number or a boolean: 42 and "42" are one constant.
-type constant string
-
-func (c *constant) UnmarshalJSON(data []byte) error {
-	switch data[0] {
-	case '"':
-		return json.Unmarshal(data, (*string)(c))
-	case '{', '[', 'n':
-		return errors.New("each value in context must be a string, a number or a boolean")
-	}
-	*c = constant(data)
-	return nil
 }

@@ -28,8 +28,10 @@ type explanation struct {
 	api.CheckAnswer
 }
 
-func (e *explanation) question() explain.Question {
-	return explain.Question{Subject: e.Subject, Action: e.Action, Resource: e.Resource, Facts: e.Facts, At: e.At}
+func (e *explanation) request() *decision.Request {
+	return &decision.Request{
+		Subject: e.Subject, Action: e.Action, Resource: e.Resource, Facts: e.Facts, At: e.At, Origin: decision.Origin{Front: "cli"},
+	}
 }
 
 var explainFormats = map[string]func(*explanation, io.Writer) error{
@@ -98,17 +100,15 @@ func (c *explainCommand) decide(cmd *cobra.Command, e *explanation) error {
 	if err != nil {
 		return err
 	}
-	request := decision.Request{
-		Subject: e.Subject, Action: e.Action, Resource: e.Resource, Facts: e.Facts, At: e.At, Origin: decision.Origin{Front: "cli"},
-	}
+	request := e.request()
 	var result decision.Result
-	new(decision.Service).Decide(cmd.Context(), p, &request, &result)
+	new(decision.Service).Decide(cmd.Context(), p, request, &result)
 	if isUndecided(&result) {
 		return errors.New(result.Detail)
 	}
 	e.CheckAnswer = api.NewCheckAnswer(&result)
 	if result.Reason == decision.NoGrant {
-		e.WhyNot = append([]explain.Miss{}, explain.WhyNot(p.Snapshot, e.question())...)
+		e.WhyNot = decision.WhyNot(p, request, e.At)
 	}
 	return nil
 }

@@ -1,12 +1,14 @@
 package cli
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -75,9 +77,19 @@ func (*timeFlag) Type() string { return "time" }
 // factsFlag collects request facts.
 type factsFlag []engine.Fact
 
-// add gives cmd --fact.
+// add gives cmd --fact and --context.
 func (f *factsFlag) add(cmd *cobra.Command) {
 	cmd.Flags().Var(f, "fact", "add a request `FACT`, such as 'member_of(user:ann, group:editors)' (repeatable)")
+	cmd.Flags().Func("context", "give the request's context as a `JSON` object, such as '{\"region\": \"eu\"}'", f.addContext)
+}
+
+func (f *factsFlag) addContext(text string) error {
+	var context policy.Context
+	if err := json.Unmarshal([]byte(text), &context); err != nil {
+		return fmt.Errorf(`write a JSON object, such as {"region": "eu"}: %w`, err)
+	}
+	*f = append(*f, context.Facts()...)
+	return nil
 }
 
 func (f *factsFlag) Set(text string) error {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -58,7 +59,10 @@ func (c *queryCommand) run(cmd *cobra.Command, text string) error {
 	if err != nil {
 		return err
 	}
-	session := p.Snapshot.Begin(engine.Request{At: c.policy.at.instant(), Facts: c.facts, Budget: c.budget})
+	session, err := p.Begin(policy.Question{At: c.policy.at.instant(), Facts: c.facts, Budget: c.budget})
+	if err != nil {
+		return err
+	}
 	defer session.Close()
 	variables, rows, err := session.Query(text)
 	if errors.Is(err, engine.ErrBudget) {

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rose-ash/pdp/internal/api"
+	"github.com/rose-ash/pdp/internal/decision"
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/pkg/engine"
 	"github.com/rose-ash/pdp/pkg/explain"
@@ -75,7 +76,7 @@ func (c *verifyCommand) run(cmd *cobra.Command, args []string) error {
 		printFaults(cmd, "note", fmt.Errorf("the proof was made at revision %s; the policy is at %s", diag.Quote(e.Revision), diag.Quote(p.Revision)))
 	}
 	if err = json.Unmarshal(steps, &e.Proof); err == nil {
-		err = explain.Verify(p.Snapshot, e.question(), explain.Answer{Allowed: e.Allowed, Reason: string(e.Reason), Proof: e.Proof})
+		err = decision.Verify(p, e.request(), explain.Answer{Allowed: e.Allowed, Reason: string(e.Reason), Proof: e.Proof})
 	}
 	outcome := verification{Verified: err == nil, At: e.At.UTC(), Facts: e.Facts, Revision: p.Revision}
 	if bad, ok := errors.AsType[*explain.StepError](err); ok {

@@ -30,7 +30,11 @@ func Evaluate(p *policy.Policy, request *Request, result *Result) {
 			result.fail(fmt.Errorf("panic: %v", cause))
 		}
 	}()
-	session := p.Snapshot.Begin(engine.Request{At: result.Time, Facts: request.Facts})
+	session, err := p.Begin(request.question(result.Time))
+	if err != nil {
+		result.fail(err)
+		return
+	}
 	reason, err := prove(session, request, &result.Proof)
 	session.Close() // not deferred: a session that panicked must not be pooled
 	if err != nil {
@@ -40,7 +44,7 @@ func Evaluate(p *policy.Policy, request *Request, result *Result) {
 	result.Allowed, result.Reason = reason == Granted, reason
 }
 
-func prove(session *engine.Session, request *Request, proof *engine.Proof) (Reason, error) {
+func prove(session policy.Session, request *Request, proof *engine.Proof) (Reason, error) {
 	goal := engine.Fact{"permit", request.Subject, request.Action, request.Resource}
 	if ok, err := session.Prove(goal, proof); ok || err != nil {
 		return Granted, err

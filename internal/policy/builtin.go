@@ -34,7 +34,7 @@ var Columns = map[string][]string{
 
 // Compile compiles sources together with the access rules.
 func Compile(sources ...*engine.Source) (*engine.Snapshot, error) {
-	library := engine.Library{Declared: map[string]int{}, Sealed: []string{"permit"}}
+	library := engine.Library{Declared: map[string]int{typedContext: 1}, Sealed: []string{"permit"}}
 	for predicate, columns := range Columns {
 		library.Declared[predicate] = len(columns)
 	}

@@ -1,0 +1,40 @@
+package decision
+
+import (
+	"time"
+
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/pkg/explain"
+)
+
+func (r *Request) question(at time.Time) policy.Question {
+	return policy.Question{Subject: r.Subject, Resource: r.Resource, At: at, Facts: r.Facts}
+}
+
+// explainable gives a request as package explain takes it, with all that the policy adds.
+func explainable(p *policy.Policy, request *Request, at time.Time) (explain.Question, error) {
+	prepared, err := p.Prepare(request.question(at))
+	return explain.Question{
+		Subject: request.Subject, Action: request.Action, Resource: request.Resource,
+		At: at, Facts: prepared.Facts, External: prepared.External, Ask: prepared.Ask,
+	}, err
+}
+
+// WhyNot gives the nearest misses of a request that was decided at a time. It is never nil, so that
+// a caller who asked gets a list.
+func WhyNot(p *policy.Policy, request *Request, at time.Time) []explain.Miss {
+	question, err := explainable(p, request, at)
+	if err != nil {
+		return []explain.Miss{}
+	}
+	return append([]explain.Miss{}, explain.WhyNot(p.Snapshot, question)...)
+}
+
+// Verify is explain.Verify for a request that was decided at request.At.
+func Verify(p *policy.Policy, request *Request, answer explain.Answer) error {
+	question, err := explainable(p, request, request.At)
+	if err != nil {
+		return err
+	}
+	return explain.Verify(p.Snapshot, question, answer)
+}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/lookup"
+	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -58,8 +59,8 @@ func (a *API) counting(find lookup.Side) Handler {
 
 // lookupBody is what POST adds to the question in the query.
 type lookupBody struct {
-	Facts   []engine.Fact       `json:"facts"`
-	Context map[string]constant `json:"context"`
+	Facts   []engine.Fact  `json:"facts"`
+	Context policy.Context `json:"context"`
 }
 
 // readLookup reads a question, and waits until the facts are as fresh as it asks.
@@ -78,7 +79,7 @@ func (a *API) readLookup(w http.ResponseWriter, r *http.Request, find lookup.Sid
 		if err != nil {
 			return question, nil, err
 		}
-		question.Facts = append(body.Facts, contextFacts(body.Context)...)
+		question.Facts = append(body.Facts, body.Context.Facts()...)
 	}
 	return question, q, a.awaitToken(r, q["at_least"])
 }

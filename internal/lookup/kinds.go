@@ -25,8 +25,8 @@ type declarer struct {
 	stored bool
 }
 
-func newKinds(p *policy.Policy, q *Question) *kinds {
-	k := &kinds{kind: q.Kind, prefix: q.Kind + ":", snapshot: p.Snapshot, session: q.begin(p)}
+func newKinds(p *policy.Policy, q *Question, session *engine.Session) *kinds {
+	k := &kinds{kind: q.Kind, prefix: q.Kind + ":", snapshot: p.Snapshot, session: session}
 	rules := p.Snapshot.Rules()
 	for _, predicate := range []string{"resource", "actor"} {
 		head := predicate + "("

@@ -114,9 +114,14 @@ func searching[T any](p *policy.Policy, q Question, answer func(*search) (T, err
 	if q.At.IsZero() {
 		q.At = time.Now()
 	}
-	s := search{Question: q, policy: p, session: q.begin(p)}
+	prepared, err := q.prepare(p)
+	if err != nil {
+		return *new(T), err
+	}
+	q.Facts = prepared.Facts
+	s := search{Question: q, policy: p, session: p.Snapshot.Begin(prepared.Request)}
 	if q.Kind != "" {
-		s.kinds = newKinds(p, &q)
+		s.kinds = newKinds(p, &q, p.Snapshot.Begin(prepared.Request))
 	}
 	result, err := answer(&s)
 	s.session.Close() // not deferred: a session that panicked must not be pooled
@@ -131,8 +136,10 @@ func searching[T any](p *policy.Policy, q Question, answer func(*search) (T, err
 	return result, nil
 }
 
-func (q *Question) begin(p *policy.Policy) *engine.Session {
-	return p.Snapshot.Begin(engine.Request{At: q.At, Facts: q.Facts})
+func (q *Question) prepare(p *policy.Policy) (policy.Prepared, error) {
+	given := q.Given
+	given[q.Find] = ""
+	return p.Prepare(policy.Question{Subject: given[Subject], Resource: given[Resource], At: q.At, Facts: q.Facts})
 }
 
 func (s *search) list(after string, wanted int) ([]string, error) {

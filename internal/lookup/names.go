@@ -45,10 +45,12 @@ func NamesOn(p *policy.Policy, side Side, prefix, cursor string, limit int) (Pag
 		if err != nil {
 			return nil, err
 		}
-		question := Question{At: time.Now()}
 		extended := *p
 		extended.Snapshot = snapshot
-		session := question.begin(&extended)
+		session, err := extended.Begin(policy.Question{At: time.Now()})
+		if err != nil {
+			return nil, err
+		}
 		names, _, err := session.Lookup(engine.Pattern{Predicate: standing}, engine.Page{After: after, Prefix: prefix, Keep: isNamed, Limit: wanted})
 		session.Close()
 		return names, err

@@ -26,13 +26,19 @@ func loadWalk(w workload.Workload) (contender.Checker, error) {
 
 func loadBare(w workload.Workload) (contender.Checker, error) {
 	loaded, err := policydir.Load(w.PolicyDir())
-	predicate := w.Goal()
+	if err != nil {
+		return nil, err
+	}
+	return bareChecker(loaded.Snapshot, w.Goal()), nil
+}
+
+func bareChecker(snapshot *engine.Snapshot, predicate string) contender.Checker {
 	return func(subject, action, resource string) (bool, error) {
-		session := loaded.Snapshot.Begin(engine.Request{})
+		session := snapshot.Begin(engine.Request{})
 		allowed, err := session.Holds(engine.Fact{predicate, subject, action, resource})
 		session.Close()
 		return allowed, err
-	}, err
+	}
 }
 
 func loadProving(w workload.Workload) (contender.Checker, error) {

@@ -17,7 +17,8 @@ import (
 type Holder struct {
 	state atomic.Pointer[State]
 
-	rebuilding sync.Mutex // held through a compile, so that there is one at a time; taken before mu
+	rebuilding sync.Mutex  // held through a compile, so that there is one at a time; taken before mu
+	compiled   atomic.Bool // there has been one since memory was last handed back
 
 	mu        sync.Mutex // orders swaps
 	observers []Observer

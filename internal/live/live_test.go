@@ -15,6 +15,7 @@ import (
 	"github.com/rose-ash/pdp/internal/live"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policydir"
+	"github.com/rose-ash/pdp/internal/testkit"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -202,4 +203,31 @@ func TestAWriteThatCannotBeKeptIsNotInForce(t *testing.T) {
 		t.Fatalf("got %v", err)
 	}
 	f.expect(false, "u0", "read", "doc")
+}
+
+func TestAFullOverlayIsFoldedBehindTheScenes(t *testing.T) {
+	f := start(t, authorRule)
+	var changes []live.Change
+	for _, e := range grants(5000) {
+		changes = append(changes, live.Change{Entry: e})
+	}
+	applied, err := f.Apply(live.Written, changes)
+	f.must(err)
+	go f.KeepFolded(t.Context(), func(err error) { t.Error(err) })
+	testkit.Eventually(t, "the fold", func() bool { return f.Policy().Snapshot.Pending() == 0 })
+	f.expect(true, "u4999", "read", "doc")
+	if f.Policy().Revision != applied.Revision {
+		t.Fatalf("the fold changed the revision from %s to %s", applied.Revision, f.Policy().Revision)
+	}
+}
+
+func TestStalenessOutlastsEveryOtherChange(t *testing.T) {
+	f := start(t, "grant(ann, read, doc).\n")
+	f.JudgeStale(func() bool { return true })
+	f.must(f.edit("grant(ann, read, doc).\n" + authorRule))
+	f.must(f.write(live.Create, "author", "ann", "doc"))
+	f.must(f.Fold())
+	f.expect(false, "ann", "read", "doc")
+	f.JudgeStale(func() bool { return false })
+	f.expect(true, "ann", "read", "doc")
 }

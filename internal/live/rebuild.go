@@ -1,13 +1,10 @@
 package live
 
 import (
-	"context"
 	"fmt"
 	"iter"
 	"maps"
-	"runtime/debug"
 	"slices"
-	"time"
 
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
@@ -18,8 +15,6 @@ const (
 	smallLayer = 4096
 	// replayRounds bounds the tries to catch up with changes before they are made to wait.
 	replayRounds = 4
-	// largeSnapshot is the number of facts from which a compile's garbage is worth handing back.
-	largeSnapshot = 200_000
 )
 
 // rebuild builds a state aside from the one in force, adds the changes that came meanwhile, and swaps
@@ -49,6 +44,7 @@ func (h *Holder) rebuild(build func(from *State) (*State, error), accept func(be
 	}
 	if err == nil {
 		h.publish(next)
+		h.compiled.Store(true)
 	}
 	return err
 }
@@ -114,7 +110,6 @@ func (h *Holder) Replace(layer string, size int, entries iter.Seq2[Entry, error]
 	if size <= smallLayer && h.State().Len(layer) <= smallLayer {
 		return h.replaceInOverlay(layer, entries)
 	}
-	defer h.releaseMemory()
 	return h.rebuild(func(from *State) (*State, error) {
 		next := from.with(from.policy.Snapshot)
 		source, err := next.sift(layer, entries)
@@ -152,64 +147,4 @@ func (h *Holder) replaceInOverlay(layer string, entries iter.Seq2[Entry, error])
 	}
 	_, err := h.Apply(layer, changes)
 	return err
-}
-
-// Fold compiles the overlay into the snapshot. It changes no answer and no revision.
-func (h *Holder) Fold() error {
-	return h.rebuild(func(from *State) (*State, error) {
-		snapshot, err := from.policy.Snapshot.Fold()
-		return from.with(snapshot), err
-	}, nil)
-}
-
-// KeepFolded folds whenever the overlay has grown large, or is sizeable and at rest, until ctx ends.
-// A fold that fails loses nothing, and is tried again.
-func (h *Holder) KeepFolded(ctx context.Context, failed func(error)) {
-	const rest, sizeable = 2 * time.Second, 512
-	full := make(chan struct{}, 1)
-	h.Observe(func(_, next *State) {
-		// A fold costs as much as the snapshot is large, so a larger one is folded less often.
-		if snapshot := next.policy.Snapshot; snapshot.Pending() >= max(smallLayer, snapshot.Len()/64) {
-			select {
-			case full <- struct{}{}:
-			default:
-			}
-		}
-	})
-	folded := false
-	for tick, seen, wake := time.Tick(rest), "", full; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-wake:
-		case <-tick:
-			last := seen
-			if seen, wake = h.Policy().Revision, full; seen != last {
-				continue
-			}
-			if folded && h.Policy().Snapshot.Pending() < sizeable {
-				folded = false
-				h.releaseMemory()
-			}
-		}
-		if h.Policy().Snapshot.Pending() < sizeable {
-			continue
-		}
-		if err := h.Fold(); err != nil {
-			wake = nil // until the next tick
-			failed(err)
-		}
-		folded = true
-		select {
-		case <-full: // raised by the overlay that is now gone
-		default:
-		}
-	}
-}
-
-// releaseMemory hands the garbage of a large compile back to the system, which Go would do only slowly.
-func (h *Holder) releaseMemory() {
-	if h.Policy().Snapshot.Len() >= largeSnapshot {
-		debug.FreeOSMemory()
-	}
 }

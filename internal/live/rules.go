@@ -39,7 +39,6 @@ func (h *Holder) SetFiles(files *policy.Policy) error {
 // an *OrphanError if it would orphan any fact; else commit is called, while no write can come between,
 // and may refuse it too. With none, the document is one that is stored already, and may orphan facts.
 func (h *Holder) SetDocument(document *Document, commit func() error) error {
-	defer h.releaseMemory()
 	return h.rebuild(func(from *State) (*State, error) {
 		snapshot, err := policy.Compile(from.policy.Snapshot.Sources(from.fileSources()...)...)
 		if err != nil {

@@ -4,99 +4,49 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"net"
-	"os"
-	"os/exec"
-	"os/user"
-	"path/filepath"
-	"strconv"
 	"strings"
-	"syscall"
+	"sync/atomic"
 	"testing"
 
 	"github.com/jackc/pgx/v5/pgconn"
-)
 
-// PostgresPassword is that of the role in every [Postgres] URL.
-const PostgresPassword = "hunter2-of-the-test"
+	"github.com/rose-ash/pdp/internal/testkit/cluster"
+)
 
 // Postgres is a throwaway PostgreSQL cluster on loopback.
 type Postgres struct {
-	Addr string
-
-	dir       string
-	owner     *syscall.Credential // nil unless the test runs as root, which PostgreSQL refuses to
-	process   *Process
-	databases int
+	*cluster.Cluster
+	databases atomic.Int64
 }
 
 // StartPostgres makes a cluster and starts it. It is removed when the test ends.
 func StartPostgres(t testing.TB) *Postgres {
 	t.Helper()
-	initdb := Tool(t, "initdb")
-	dir, err := os.MkdirTemp("", "pdp-postgres") // another user could not enter t.TempDir's parent
+	if _, err := cluster.Program("initdb"); err != nil {
+		Unavailable(t, "%v; docs/development.md says where it comes from", err)
+	}
+	made, err := cluster.New(FreeAddr(t), "fsync=off", "shared_buffers=16MB")
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { os.RemoveAll(dir) })
-	p := &Postgres{Addr: FreeAddr(t), dir: dir}
-	WriteFiles(t, dir, map[string]string{"password": PostgresPassword})
-	if os.Geteuid() == 0 {
-		p.owner = nobody(t)
-		if err := os.Chown(dir, int(p.owner.Uid), int(p.owner.Gid)); err != nil {
-			t.Fatal(err)
+	t.Cleanup(func() {
+		if log := made.Log(); t.Failed() {
+			t.Logf("the end of PostgreSQL's log:\n%s", log[max(0, len(log)-4000):])
 		}
-	}
-	MustRun(t, p.command(initdb, "-D", "data", "-U", "pdp", "--pwfile", "password", "-A", "scram-sha-256", "-E", "UTF8", "--no-locale", "--no-sync"))
-	p.Start(t)
-	return p
-}
-
-func nobody(t testing.TB) *syscall.Credential {
-	t.Helper()
-	account, err := user.Lookup("nobody")
-	if err != nil {
+		made.Remove()
+	})
+	if err := made.Start(); err != nil {
 		t.Fatal(err)
 	}
-	uid, _ := strconv.ParseUint(account.Uid, 10, 32) // always numbers on Unix
-	gid, _ := strconv.ParseUint(account.Gid, 10, 32)
-	return &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
-}
-
-func (p *Postgres) command(program string, args ...string) *exec.Cmd {
-	cmd := exec.Command(program, args...)
-	cmd.Dir, cmd.SysProcAttr = p.dir, &syscall.SysProcAttr{Credential: p.owner}
-	return cmd
-}
-
-// Start starts the cluster, also after Stop, and waits until it takes connections.
-func (p *Postgres) Start(t testing.TB) {
-	t.Helper()
-	host, port, _ := net.SplitHostPort(p.Addr)
-	p.process = Start(t, p.command(Tool(t, "postgres"), "-D", filepath.Join(p.dir, "data"), "-h", host, "-p", port, "-k", "",
-		"-c", "fsync=off", "-c", "shared_buffers=16MB"))
-	t.Cleanup(p.Stop) // before the kill, which would leave shared memory behind
-	p.process.Await(t, "PostgreSQL to start", func() bool { return strings.Contains(p.process.Output(), "ready to accept connections") })
-}
-
-// Stop ends the cluster as a crash would: it must recover when it starts again.
-func (p *Postgres) Stop() {
-	_ = p.process.Signal(syscall.SIGQUIT) // fails only if it has ended already
-	p.process.Wait()
+	return &Postgres{Cluster: made}
 }
 
 // NewDatabase makes an empty database and returns its URL.
 func (p *Postgres) NewDatabase(t testing.TB) string {
 	t.Helper()
-	p.databases++
-	name := fmt.Sprint("fleet", p.databases)
+	name := fmt.Sprint("fleet", p.databases.Add(1))
 	SQL(t, p.URL("postgres"), "CREATE DATABASE "+name)
 	return p.URL(name)
-}
-
-// URL gives the URL of one of the cluster's databases.
-func (p *Postgres) URL(database string) string {
-	return fmt.Sprintf("postgres://pdp:%s@%s/%s?sslmode=disable", PostgresPassword, p.Addr, database)
 }
 
 // SQL runs statements on a connection of their own, and returns the rows of the last, a line each

@@ -16,6 +16,7 @@ import (
 	"github.com/rose-ash/pdp/internal/audit"
 	"github.com/rose-ash/pdp/internal/fleet"
 	"github.com/rose-ash/pdp/internal/testkit"
+	"github.com/rose-ash/pdp/internal/testkit/cluster"
 )
 
 // site is one database and the policy that its servers share.
@@ -24,9 +25,9 @@ type site struct {
 	url, policy string
 }
 
-func newSite(t *testing.T, cluster *testkit.Postgres) site {
+func newSite(t *testing.T, server *testkit.Postgres) site {
 	t.Helper()
-	return site{cluster, cluster.NewDatabase(t), testkit.Dir(t, map[string]string{"acl.dl": "grant(ann, read, doc).\n"})}
+	return site{server, server.NewDatabase(t), testkit.Dir(t, map[string]string{"acl.dl": "grant(ann, read, doc).\n"})}
 }
 
 func (s site) serve(t *testing.T, args ...string) *testkit.Writable {
@@ -110,7 +111,7 @@ func TestThreeSidecarsOutliveACrashOfTheDatabaseAndOfOneOfThem(t *testing.T) {
 	}
 	progress("first")
 	s.Stop()
-	s.Start(t)
+	must(t, s.Start())
 	progress("restarted")
 	loads[1].sidecar.Load().Kill()
 	s.sql(t, "SELECT pdp.delete_fact('{grant,first,read,doc}')")
@@ -183,11 +184,11 @@ func TestSidecarsDecideFromTheirCopiesWhileTheDatabaseIsDown(t *testing.T) {
 	wait := patient.Call(t, http.MethodGet, testkit.CheckPath("bob read doc", token+"0"), "")
 	testkit.Contains(t, write.Body, `"status":503`, "nothing was written")
 	testkit.Contains(t, wait.Body, `"status":504`, "timed out after 100ms")
-	if shown := write.Body + patient.Output() + patient.Call(t, http.MethodGet, "/v1/status", "").Body; strings.Contains(shown, testkit.PostgresPassword) {
+	if shown := write.Body + patient.Output() + patient.Call(t, http.MethodGet, "/v1/status", "").Body; strings.Contains(shown, cluster.Password) {
 		t.Errorf("the password is in:\n%s", shown)
 	}
 
-	s.Start(t)
+	must(t, s.Start())
 	s.sql(t, "DELETE FROM pdp.facts WHERE fact[1] = 'deny'")
 	for _, sidecar := range []*testkit.Writable{patient, strict} {
 		sidecar.Await(t, "it to catch up by itself", func() bool { return sidecar.Reason(t, "ann read doc", "") == "granted" })

@@ -133,7 +133,9 @@ func readersWaitForShipments(t *testing.T, s site, database *fleet.Database) {
 	var err error
 	var reading sync.WaitGroup
 	reading.Go(func() { newest, err = audit.Last(t.Context(), database, audit.Filter{}, 2) })
-	testkit.Eventually(t, "the reader to wait", func() bool { return testkit.SQL(t, s.url, "SELECT count(*) FROM pg_locks WHERE NOT granted") == "1" })
+	testkit.Eventually(t, "the reader to wait", func() bool {
+		return testkit.SQL(t, s.url, "SELECT count(*) FROM pg_locks WHERE NOT granted AND objid = 3") == "1"
+	})
 	must(t, slow("COMMIT"))
 	reading.Wait()
 	if must(t, err); newest[0].ID != "slow" || newest[1].ID != "quick" {

@@ -35,7 +35,10 @@ func TestOneCluster(t *testing.T) {
 		"documents":                    documents,
 		"the fleet's audit log":        theFleetsAuditLog,
 	} {
-		t.Run(name, func(t *testing.T) { run(t, newSite(t, cluster)) })
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			run(t, newSite(t, cluster))
+		})
 	}
 }
 

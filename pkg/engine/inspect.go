@@ -91,7 +91,10 @@ func (s *Snapshot) Names(prefix string) iter.Seq[string] {
 		var view store.View
 		view.OpenUntimed(s.image.Store)
 		names := view.Names(store.Span{Prefix: prefix})
-		for id := names.Next(); id != store.Unit && yield(view.Name(id)); id = names.Next() {
+		for id := names.Next(); id != store.Unit; id = names.Next() {
+			if !yield(view.Name(id)) {
+				return
+			}
 		}
 	}
 }

@@ -98,7 +98,7 @@ func (c *routeCommand) run(cmd *cobra.Command, method, url string) error {
 
 func (c *routeCommand) request(method, url string) (*routes.Request, error) {
 	request := &routes.Request{Method: strings.ToUpper(method), Principal: c.principal, At: c.policy.at.instant()}
-	request.Host, request.Target = splitURL(url)
+	request.Host, request.Target = routes.SplitURL(url)
 	headers, headerErr := splitPairs(c.headers, ":", "-H")
 	extensions, extensionErr := splitPairs(c.extensions, "=", "--ext")
 	payloads, payloadErr := splitPairs(c.payloads, "=", "--envoy-jwt")
@@ -113,16 +113,6 @@ func (c *routeCommand) request(method, url string) (*routes.Request, error) {
 	}
 	request.Extensions = extensions
 	return request, request.SetEnvoyClaims(payloads)
-}
-
-// splitURL leaves the path exactly as it is written. url.Parse would take //admin for a host.
-func splitURL(url string) (host, target string) {
-	url, _, _ = strings.Cut(url, "#") // as any client does
-	if scheme, rest, ok := strings.Cut(url, "://"); ok && !strings.ContainsAny(scheme, "/?") {
-		url = rest
-	}
-	end := strings.IndexAny(url+"/", "/?")
-	return url[:end], "/" + strings.TrimPrefix(url[end:], "/")
 }
 
 func splitPairs(texts []string, separator, flag string) (routes.Pairs, error) {

@@ -96,6 +96,7 @@ func (a *API) serve(handler Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
+		echoRequestID(w, r)
 		err := runRecovering(handler, w, r)
 		if err == nil {
 			return

@@ -85,10 +85,8 @@ func (a *API) readLookup(w http.ResponseWriter, r *http.Request, find lookup.Sid
 }
 
 func lookupParameters(find lookup.Side) (names []string) {
-	for _, side := range lookup.Sides {
-		if side != find {
-			names = append(names, side.String())
-		}
+	for _, side := range find.Others() {
+		names = append(names, side.String())
 	}
 	if find != lookup.Action {
 		names = append(names, "kind")
@@ -98,8 +96,8 @@ func lookupParameters(find lookup.Side) (names []string) {
 
 // CheckLookup is CheckName for the names of a look-up.
 func CheckLookup(question *lookup.Question) error {
-	for _, side := range lookup.Sides {
-		if err := CheckName(side.String(), question.Given[side]); side != question.Find && err != nil {
+	for _, side := range question.Find.Others() {
+		if err := CheckName(side.String(), question.Given[side]); err != nil {
 			return err
 		}
 	}

@@ -35,6 +35,11 @@ var Sides = [...]Side{Subject, Action, Resource}
 
 func (s Side) String() string { return [...]string{"subject", "action", "resource"}[s] }
 
+// Others lists the two sides that a look-up of this one is given.
+func (s Side) Others() []Side {
+	return slices.Delete(slices.Clone(Sides[:]), int(s), int(s)+1)
+}
+
 // Triple is a check's names, by Side.
 type Triple [len(Sides)]string
 
@@ -45,9 +50,11 @@ type Question struct {
 	Facts []engine.Fact // request facts
 	At    time.Time     // zero for now
 
-	// At most one of these narrows the answer.
-	Kind   string // what actor or resource says of a name, else its text before the first colon
+	// Kind narrows the answer by what actor or resource says of a name, else by its text before the first colon.
+	Kind string
+	// Prefix and Keep narrow it when there is no Kind. A cursor knows nothing of Keep.
 	Prefix string
+	Keep   func(name string) bool
 }
 
 // Page is part of an answer, in bytewise order.
@@ -146,14 +153,14 @@ func (s *search) list(after string, wanted int) ([]string, error) {
 	if s.kinds != nil {
 		return s.listKind(after, wanted)
 	}
-	return s.permitted(engine.Page{After: after, Prefix: s.Prefix, Keep: s.withoutEmptyName(), Limit: wanted})
+	return s.permitted(engine.Page{After: after, Prefix: s.Prefix, Keep: s.filter(), Limit: wanted})
 }
 
 func (s *search) count() (int, error) {
 	if s.kinds != nil {
 		return s.countKind()
 	}
-	return s.session.Count(s.pattern(), engine.Page{Prefix: s.Prefix, Keep: s.withoutEmptyName()})
+	return s.session.Count(s.pattern(), engine.Page{Prefix: s.Prefix, Keep: s.filter()})
 }
 
 func (s *search) permitted(page engine.Page) ([]string, error) {
@@ -163,21 +170,19 @@ func (s *search) permitted(page engine.Page) ([]string, error) {
 
 func (s *search) pattern() engine.Pattern {
 	bound := make(map[int]string, len(Sides))
-	for _, side := range Sides {
-		if side != s.Find {
-			bound[int(side)] = s.Given[side]
-		}
+	for _, side := range s.Find.Others() {
+		bound[int(side)] = s.Given[side]
 	}
 	return engine.Pattern{Predicate: "permit", Bound: bound}
 }
 
-// withoutEmptyName drops the one name that a fact may hold and no check may ask about.
-// It is nil where that name cannot occur, since any filter slows a count.
-func (s *search) withoutEmptyName() func(string) bool {
+// filter is Keep, and drops the one name that a fact may hold and no check may ask about.
+// It is nil where it can be, since any filter slows a count.
+func (s *search) filter() func(string) bool {
 	if s.policy.Snapshot.Knows("") || slices.ContainsFunc(s.Facts, func(fact engine.Fact) bool { return slices.Contains(fact, "") }) {
-		return isNamed
+		return func(name string) bool { return isNamed(name) && (s.Keep == nil || s.Keep(name)) }
 	}
-	return nil
+	return s.Keep
 }
 
 func isNamed(name string) bool { return name != "" }

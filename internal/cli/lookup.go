@@ -1,0 +1,110 @@
+package cli
+
+import (
+	"bufio"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rose-ash/pdp/internal/api"
+	"github.com/rose-ash/pdp/internal/lookup"
+	"github.com/rose-ash/pdp/internal/policy"
+)
+
+func init() { register(newLookupCommand) }
+
+func newLookupCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "lookup",
+		GroupID: groupAsk,
+		Short:   "List the resources, subjects or actions that a check would allow",
+		Long: `List every name that would make a check an allow, one a line, sorted bytewise.
+
+Having none to list is not a failure.`,
+	}
+	cmd.AddCommand(
+		newSideCommand(lookup.Resource, "List what a subject may do an action to", "--kind post user:ann edit"),
+		newSideCommand(lookup.Subject, "List who may do an action to a resource", "--kind user --count read post:42"),
+		newSideCommand(lookup.Action, "List what a subject may do to a resource", "user:ann post:42"),
+	)
+	return cmd
+}
+
+type lookupCommand struct {
+	question lookup.Question
+	policy   policyFlags
+	facts    factsFlag
+	count    bool
+	asJSON   bool
+}
+
+func newSideCommand(find lookup.Side, short, example string) *cobra.Command {
+	c := lookupCommand{question: lookup.Question{Find: find}}
+	var operands []string
+	for _, side := range find.Others() {
+		operands = append(operands, strings.ToUpper(side.String()))
+	}
+	cmd := &cobra.Command{
+		Use:     fmt.Sprintf("%ss --policy DIR %s", find, strings.Join(operands, " ")),
+		Short:   short,
+		Example: fmt.Sprintf("  pdp lookup %ss --policy ./policy %s", find, example),
+		Args:    namedArgs(operands...),
+		RunE:    c.run,
+	}
+	c.policy.add(cmd)
+	c.facts.add(cmd)
+	if find != lookup.Action {
+		cmd.Flags().StringVar(&c.question.Kind, "kind", "", "only names of this `KIND`: what actor or resource says, else the text before the first colon")
+	}
+	cmd.Flags().BoolVar(&c.count, "count", false, "print how many there are")
+	addJSONFlag(cmd, &c.asJSON)
+	return cmd
+}
+
+func (c *lookupCommand) run(cmd *cobra.Command, args []string) error {
+	for i, side := range c.question.Find.Others() {
+		c.question.Given[side] = args[i]
+	}
+	if err := api.CheckLookup(&c.question); err != nil {
+		return err
+	}
+	p, err := loadPolicy(cmd, &c.policy)
+	if err != nil {
+		return err
+	}
+	c.question.Facts, c.question.At = c.facts, c.policy.at.instant()
+	if c.count {
+		return c.printCount(cmd, p)
+	}
+	return c.printList(cmd, p)
+}
+
+func (c *lookupCommand) printCount(cmd *cobra.Command, p *policy.Policy) error {
+	total, err := lookup.Count(p, c.question)
+	if err != nil {
+		return err
+	}
+	if c.asJSON {
+		return printJSON(cmd, total)
+	}
+	_, err = fmt.Fprintln(cmd.OutOrStdout(), total.Count)
+	return err
+}
+
+func (c *lookupCommand) printList(cmd *cobra.Command, p *policy.Policy) error {
+	page, err := lookup.List(p, c.question, "", 0)
+	if err != nil {
+		return err
+	}
+	if c.asJSON {
+		return printJSON(cmd, page)
+	}
+	out := bufio.NewWriter(cmd.OutOrStdout())
+	for _, name := range page.Results {
+		if err := writeRow(out, name); err != nil {
+			return err
+		}
+	}
+	return out.Flush()
+}

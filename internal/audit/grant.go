@@ -3,6 +3,7 @@ package audit
 import (
 	"time"
 
+	"github.com/rose-ash/pdp/internal/federation/peers"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -20,8 +21,11 @@ func IsGrant(fact engine.Fact) bool {
 	return false
 }
 
-// UsesGrant reports whether a step is a grant that the policy states.
+// UsesGrant reports whether a step is a grant that the policy states, or that a peer's feed yields.
 func UsesGrant(step *engine.Step) bool {
+	if step.Kind == engine.Derived {
+		return peers.IsDelegationRule(step.Rule)
+	}
 	return step.Kind == engine.Stated && IsGrant(step.Fact) && step.Origin.Source != engine.RequestSource
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rose-ash/pdp/internal/factdb"
+	"github.com/rose-ash/pdp/internal/federation"
 	"github.com/rose-ash/pdp/internal/live"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policydir"
@@ -24,24 +25,23 @@ func loadPolicy(cmd *cobra.Command, flags *policyFlags) (*policy.Policy, error) 
 		return nil, err
 	}
 	printFaults(cmd, "warning", p.Warnings.Err())
-	return withWrittenFacts(cmd, p, flags.dataDir)
+	return withStoredFacts(cmd, p, flags.dataDir)
 }
 
-// withWrittenFacts adds the facts of a data directory, which may be "" and may be in use by a server.
-func withWrittenFacts(cmd *cobra.Command, files *policy.Policy, dataDir string) (*policy.Policy, error) {
-	if dataDir == "" || !factdb.Exists(dataDir) {
+// withStoredFacts adds the written facts and the peers' feeds of a data directory, which may be "" and
+// may be in use by a server.
+func withStoredFacts(cmd *cobra.Command, files *policy.Policy, dataDir string) (*policy.Policy, error) {
+	if dataDir == "" {
 		return files, nil
 	}
-	db, err := factdb.OpenReadOnly(dataDir)
-	if err != nil {
-		return nil, err
-	}
-	defer db.Close()
 	var holder live.Holder
 	if err := holder.SetFiles(files); err != nil {
 		return nil, err
 	}
-	if _, err := db.Load(&holder); err != nil {
+	if err := loadWritten(&holder, dataDir); err != nil {
+		return nil, err
+	}
+	if err := federation.Restore(&holder, dataDir); err != nil {
 		return nil, err
 	}
 	for _, group := range holder.State().OrphanGroups() {
@@ -51,4 +51,17 @@ func withWrittenFacts(cmd *cobra.Command, files *policy.Policy, dataDir string) 
 		printFaults(cmd, "warning", fmt.Errorf("facts are orphaned: %s", group))
 	}
 	return holder.Policy(), nil
+}
+
+func loadWritten(holder *live.Holder, dataDir string) error {
+	if !factdb.Exists(dataDir) {
+		return nil
+	}
+	db, err := factdb.OpenReadOnly(dataDir)
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	_, err = db.Load(holder)
+	return err
 }

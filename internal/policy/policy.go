@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/federation/peers"
 	"github.com/rose-ash/pdp/internal/routes"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
@@ -16,6 +17,7 @@ type Policy struct {
 	Snapshot *engine.Snapshot
 	Revision string
 	Routes   *routes.Table // nil without a routes.yaml
+	Peers    peers.List    // empty without a peers.yaml
 	Warnings diag.List
 	LoadedAt time.Time
 	// Closed, unless it is empty, says why Snapshot may lack a deny. Nothing is allowed then.

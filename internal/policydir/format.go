@@ -21,6 +21,7 @@ var formats = []*format{
 	&tsvFormat,
 	&sxFormat,
 	&routesFormat,
+	&peersFormat,
 }
 
 func formatOf(relative string) *format {

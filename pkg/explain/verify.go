@@ -34,6 +34,7 @@ func Verify(snapshot *engine.Snapshot, question Question, answer Answer) error {
 	if err != nil {
 		return err
 	}
+	answer.Proof = withRenewedLeases(snapshot, answer.Proof, question.At)
 	switch {
 	case answer.Allowed && answer.Reason == "granted":
 		err = c.Check(question.fact("permit"), answer.Proof)

@@ -1,0 +1,132 @@
+package federation
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/audit"
+	"github.com/rose-ash/pdp/internal/federation/wire"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// mostPending bounds the states that wait for the audit log. Past it the newest are logged as one change.
+const mostPending = 32
+
+// standing is how a feed stood at one moment.
+type standing struct {
+	wire.Edition
+	set      wire.Set
+	at       time.Time
+	end      time.Time // zero if peers.yaml no longer accepts the feed
+	revision string
+}
+
+func standingOf(feed held, end time.Time, revision string) standing {
+	return standing{feed.Edition, feed.Delegations, time.Now(), end, revision}
+}
+
+// activity tells the audit log of one peer's delegations as they come and go. It works behind the
+// follower, since logging a large feed takes longer than a withdrawal may.
+type activity struct {
+	peer   string
+	report func(...audit.Change) // nil with no audit log
+	added  signal
+
+	mu      sync.Mutex
+	pending []standing
+}
+
+func (a *activity) observe(s standing) {
+	if a.report == nil || s.Digest == "" {
+		return
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	switch last := len(a.pending) - 1; {
+	case last >= 0 && a.pending[last].Digest == s.Digest && a.pending[last].end.After(s.at) && s.end.After(s.at):
+		a.pending[last].end = s.end
+	case last == mostPending:
+		a.pending[last] = s
+	default:
+		a.pending = append(a.pending, s)
+	}
+	a.added.raise()
+}
+
+func (a *activity) takePending() (pending []standing) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	pending, a.pending = a.pending, nil
+	return pending
+}
+
+// run logs until stop is closed and nothing is pending, or until ctx ends.
+func (a *activity) run(ctx context.Context, stop <-chan struct{}) {
+	var logged standing // what the log takes to be in force
+	for isFirst, stopping := true, false; !stopping; {
+		select {
+		case <-a.added:
+		case <-alarm(logged.end):
+		case <-stop:
+			stopping = true
+		}
+		now := time.Now()
+		for _, next := range a.takePending() {
+			if isFirst && !next.end.After(next.at) {
+				logged = next // the last run may have logged it as in force
+			}
+			logged, isFirst = a.move(ctx, a.lapse(ctx, logged, next.at), next), false
+		}
+		logged = a.lapse(ctx, logged, now)
+	}
+}
+
+// lapse logs the end of a feed whose peer had been silent too long by the given time.
+func (a *activity) lapse(ctx context.Context, logged standing, now time.Time) standing {
+	if logged.end.IsZero() || logged.end.After(now) {
+		return logged
+	}
+	a.log(ctx, logged.set, audit.Change{Kind: audit.Expired, Time: logged.end, Actor: "clock", Reason: "the peer has been silent for its max_age", Revision: logged.revision})
+	return standing{}
+}
+
+func (a *activity) move(ctx context.Context, logged, next standing) standing {
+	event := audit.Change{Kind: audit.Revoked, Time: next.at, Actor: sourceOf(a.peer), Reason: fmt.Sprintf("feed version %d", next.Version), Revision: next.revision}
+	switch {
+	case next.end.IsZero():
+		event.Actor, event.Reason = "policy", "peers.yaml no longer accepts this feed"
+		a.log(ctx, logged.set, event)
+		return standing{}
+	case !next.end.After(next.at): // as after a shorter max_age
+		logged.end = next.at
+		return a.lapse(ctx, logged, next.at)
+	case next.Digest != logged.Digest:
+		delta := logged.set.Diff(next.set)
+		a.log(ctx, delta.Remove, event)
+		event.Kind = audit.Created
+		a.log(ctx, delta.Add, event)
+	}
+	return next
+}
+
+// log leaves out the delegations whose own until has passed: the audit log finds those by itself.
+func (a *activity) log(ctx context.Context, set wire.Set, event audit.Change) {
+	const batchSize = 1024
+	for batch := range slices.Chunk(set, batchSize) {
+		var events []audit.Change
+		for _, d := range batch {
+			if d.HoldsAt(event.Time) {
+				event.Fact = engine.Fact{"delegate", a.peer, d.Subject, d.Action, d.Resource}
+				event.Origin = engine.Origin{Source: sourceOf(a.peer), Until: d.End()}
+				events = append(events, event)
+			}
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		a.report(events...)
+	}
+}

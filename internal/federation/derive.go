@@ -1,0 +1,139 @@
+package federation
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/federation/peers"
+	"github.com/rose-ash/pdp/internal/federation/wire"
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/syntax"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// premises is what vouch can depend on under one set of rules.
+type premises struct {
+	rules      string // a digest of those
+	predicates []string
+	everyName  bool // a generated rule may range over all names, so any fact can matter
+}
+
+func premisesOf(state *live.State) premises {
+	byHead := map[string][]engine.Rule{}
+	for _, rule := range state.Policy().Snapshot.Rules() {
+		// The rules of peers.yaml yield nothing here; see withoutPeers.
+		if parsed, err := syntax.ParseRule(rule.Text); err == nil && !strings.EqualFold(path.Base(rule.Origin.Source), peers.FileName) {
+			byHead[parsed.Head.Predicate] = append(byHead[parsed.Head.Predicate], rule)
+		}
+	}
+	p, reached := premises{rules: state.Digest(nil)}, map[string]bool{"vouch": true}
+	for queue := []string{"vouch"}; len(queue) > 0; queue = queue[1:] {
+		for _, rule := range byHead[queue[0]] {
+			parsed, _ := syntax.ParseRule(rule.Text) // it parsed above
+			for _, literal := range parsed.Body {
+				if literal.Predicate == syntax.StartsWith && !strings.EqualFold(path.Ext(rule.Origin.Source), ".dl") {
+					p.everyName = true
+				}
+				if literal.Kind != syntax.Comparison && !reached[literal.Predicate] {
+					reached[literal.Predicate], queue = true, append(queue, literal.Predicate)
+				}
+			}
+		}
+	}
+	p.predicates = slices.Sorted(maps.Keys(reached))
+	return p
+}
+
+// digest is the same for two states in which, at any one time, the same vouch facts hold.
+func (p premises) digest(state *live.State) string {
+	if p.everyName {
+		return state.Policy().Revision + state.Policy().Closed
+	}
+	return state.Digest(p.predicates) + state.Policy().Closed
+}
+
+// nextEnd is when the first premise ends that still holds, or zero.
+func (p premises) nextEnd(snapshot *engine.Snapshot, now time.Time) (end time.Time) {
+	for _, predicate := range p.predicates {
+		for statement := range snapshot.Statements(engine.Pattern{Predicate: predicate}, nil) {
+			if statement.Origin.Until.After(now) {
+				end = sooner(end, statement.Origin.Until)
+			}
+		}
+	}
+	return end
+}
+
+// withoutPeers ends every peer's lease. A feed is derived from this instance's own facts alone, or a
+// rule such as vouch :- permit would pass one peer's word on to another, and two instances could keep
+// a withdrawn delegation alive between them.
+func withoutPeers(snapshot *engine.Snapshot) (*engine.Snapshot, error) {
+	var changes []engine.Change
+	for statement := range snapshot.Statements(engine.Pattern{Predicate: peers.Lease}, nil) {
+		changes = append(changes, engine.Change{Statement: statement, Withdraw: true})
+	}
+	return snapshot.Apply(changes...)
+}
+
+// derive lists what is vouched to a peer. timed says that some premise has an until.
+// The names are the snapshot's own memory.
+func derive(p *policy.Policy, peer string, now time.Time, timed bool) (set wire.Set, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("internal error: %v", cause)
+		}
+	}()
+	if p.Closed != "" {
+		return nil, errors.New(p.Closed)
+	}
+	own, err := withoutPeers(p.Snapshot)
+	if err != nil {
+		return nil, err
+	}
+	session := own.Begin(engine.Request{At: now})
+	facts, err := session.Match(engine.Pattern{Predicate: "vouch", Bound: map[int]string{0: peer}})
+	session.Close()
+	set = make(wire.Set, len(facts))
+	var proof engine.Proof
+	for i := 0; i < len(facts) && err == nil; i++ {
+		set[i].Triple = wire.Triple{Subject: facts[i][2], Action: facts[i][3], Resource: facts[i][4]}
+		if timed {
+			set[i].Until, err = lastsUntil(own, facts[i], now, &proof)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return set, set.CheckSize()
+}
+
+// lastsUntil finds when a fact's proof loses a premise. If another proof holds then, it goes on with
+// that one, so that the peer sees no gap. It gives Unix milliseconds, or 0 for never.
+func lastsUntil(snapshot *engine.Snapshot, fact engine.Fact, at time.Time, proof *engine.Proof) (int64, error) {
+	const mostProofs = 16
+	for range mostProofs {
+		session := snapshot.Begin(engine.Request{At: at})
+		holds, err := session.Prove(fact, proof)
+		session.Close()
+		if err != nil {
+			return 0, err
+		}
+		if !holds {
+			break
+		}
+		at = time.Time{}
+		for _, step := range proof.Steps {
+			at = sooner(at, step.Origin.Until)
+		}
+		if at.IsZero() {
+			return 0, nil
+		}
+	}
+	return sooner(at, wire.LastUntil).UnixMilli(), nil
+}

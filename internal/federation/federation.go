@@ -1,0 +1,63 @@
+// Package federation carries delegations between instances.
+//
+// A [Sender] derives each peer's feed from the vouch facts in force, and serves it. A [Receiver] pulls
+// the peers' feeds, keeps them in the data directory, and puts each in force as a layer of facts.
+// Neither is in the path of a decision.
+package federation
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/federation/wire"
+	"github.com/rose-ash/pdp/internal/live"
+)
+
+// Instance is this side of a federation.
+type Instance struct {
+	Name    string                   // empty for a server that has no identity, and so cannot pull
+	Keys    func() []wire.PrivateKey // the oldest first
+	Holder  *live.Holder
+	DataDir string
+	Log     *slog.Logger
+}
+
+// versionLead is how far a version, which is a time in milliseconds, may run ahead of the clock.
+// With no bound, one wild version would leave no room for later ones.
+const versionLead = 24 * time.Hour
+
+// signal wakes one loop, and never blocks.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}
+
+// alarm fires at an instant, and never for the zero time.
+func alarm(at time.Time) <-chan time.Time {
+	if at.IsZero() {
+		return nil
+	}
+	return time.After(time.Until(at))
+}
+
+func pause(ctx context.Context, length time.Duration) {
+	select {
+	case <-time.After(length):
+	case <-ctx.Done():
+	}
+}
+
+// sooner gives the earlier of two ends, where zero means never.
+func sooner(a, b time.Time) time.Time {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}

@@ -1,0 +1,86 @@
+package federation
+
+import (
+	"github.com/rose-ash/pdp/internal/federation/peers"
+	"github.com/rose-ash/pdp/internal/federation/wire"
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// largeDelta is the number of changes from which a compile serves better than the overlay.
+const largeDelta = 4096
+
+// sourceOf names a peer's layer. Proofs and grant activity give it as the source.
+func sourceOf(peer string) string { return "peer:" + peer }
+
+// layer is the facts that one peer's feed has in force. Only this type makes facts from a feed, and
+// the predicate and the peer's name in them never come from the peer.
+type layer struct {
+	holder *live.Holder
+	peer   string
+	lease  engine.Fact // nil until the layer is known to hold the feed
+}
+
+func (l *layer) says(d wire.Delegation) live.Entry {
+	return live.Entry{Fact: engine.Fact{peers.Says, l.peer, d.Subject, d.Action, d.Resource}, Until: d.End()}
+}
+
+// put brings a feed into force all at once, given how it differs from the last one.
+func (l *layer) put(feed held, delta wire.Delta, peer peers.Peer) (err error) {
+	if feed.Digest == "" {
+		return nil
+	}
+	lease := live.Entry{Fact: peer.LeaseFact(feed.Version, feed.Key), Until: feed.HeardAt.Add(peer.MaxAge)}
+	if l.lease == nil || delta.Len() > largeDelta {
+		err = l.replace(feed.Delegations, lease)
+	} else {
+		err = l.change(delta, lease)
+	}
+	if l.lease = lease.Fact; err != nil {
+		l.lease = nil
+	}
+	return err
+}
+
+func (l *layer) replace(set wire.Set, lease live.Entry) error {
+	return l.holder.Replace(sourceOf(l.peer), len(set)+1, live.Infallible(func(yield func(live.Entry) bool) {
+		for _, d := range set {
+			if !yield(l.says(d)) {
+				return
+			}
+		}
+		yield(lease)
+	}))
+}
+
+func (l *layer) change(delta wire.Delta, lease live.Entry) error {
+	changes := []live.Change{{Entry: live.Entry{Fact: l.lease}, Withdraw: true}, {Entry: lease}}
+	for _, d := range delta.Remove {
+		changes = append(changes, live.Change{Entry: l.says(d), Withdraw: true})
+	}
+	for _, d := range delta.Add {
+		changes = append(changes, live.Change{Entry: l.says(d)})
+	}
+	_, err := l.holder.Apply(sourceOf(l.peer), changes)
+	return err
+}
+
+func (l *layer) clear() error {
+	l.lease = nil
+	return l.holder.Replace(sourceOf(l.peer), 0, func(func(live.Entry, error) bool) {})
+}
+
+// Restore puts in force the feeds that a data directory holds for the policy's peers, for a command
+// that has no server. It writes nothing, so a server may be using the directory.
+func Restore(holder *live.Holder, dataDir string) error {
+	for _, peer := range holder.Policy().Peers {
+		feed, _, err := loadHeld(dataDir, peer.Name)
+		if err == nil && !feed.end(peer).IsZero() {
+			err = (&layer{holder: holder, peer: peer.Name}).put(feed, wire.Delta{}, peer)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,104 @@
+package federation
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/federation/wire"
+)
+
+// How much of a feed's past is kept for deltas. A puller that is further behind gets the whole feed.
+const (
+	mostSteps      = 1024
+	mostStepChange = 100_000
+)
+
+// outgoing is the feed for one peer. Once published it never changes.
+type outgoing struct {
+	set     wire.Set
+	digest  string
+	history []step // the oldest first
+	err     error  // why the feed cannot be told now
+}
+
+// step is one change of a feed.
+type step struct {
+	from    string // the digest before it
+	touched []wire.Triple
+}
+
+// next gives the feed with new content, of which it copies only the names that it lacks.
+func (o outgoing) next(content wire.Set) outgoing {
+	delta := o.set.Diff(content)
+	if o.err = nil; delta.Len() == 0 && o.digest != "" {
+		return o
+	}
+	for i, d := range delta.Add {
+		delta.Add[i].Triple = wire.Triple{Subject: strings.Clone(d.Subject), Action: strings.Clone(d.Action), Resource: strings.Clone(d.Resource)}
+	}
+	set := o.set.Apply(delta)
+	next := outgoing{set: set, digest: set.Digest()}
+	if o.digest == "" {
+		return next
+	}
+	latest := step{from: o.digest}
+	for _, d := range slices.Concat(delta.Add, delta.Remove) {
+		latest.touched = append(latest.touched, d.Triple)
+	}
+	history := append(slices.Clip(o.history), latest)
+	first, size := len(history), 0
+	for first > 0 && len(history)-first < mostSteps {
+		if size += len(history[first-1].touched); size > mostStepChange {
+			break
+		}
+		first--
+	}
+	next.history = slices.Clone(history[first:])
+	return next
+}
+
+// since gives what takes a puller from the digest that it has to this feed. base is empty for the whole feed.
+func (o outgoing) since(have string) (base string, delta wire.Delta) {
+	if have == o.digest {
+		return have, delta
+	}
+	for i, candidate := range slices.Backward(o.history) {
+		if candidate.from != have {
+			continue
+		}
+		var touched []wire.Triple
+		for _, s := range o.history[i:] {
+			touched = append(touched, s.touched...)
+		}
+		slices.SortFunc(touched, wire.Triple.Compare)
+		for _, triple := range slices.Compact(touched) {
+			if d, ok := o.set.Find(triple); ok {
+				delta.Add = append(delta.Add, d)
+			} else {
+				delta.Remove = append(delta.Remove, wire.Delegation{Triple: triple})
+			}
+		}
+		return have, delta
+	}
+	return "", wire.Delta{Add: o.set}
+}
+
+// nonces remembers a peer's recent pulls, in bounded memory.
+type nonces struct {
+	recent, older map[string]bool
+	turned        time.Time
+}
+
+// isNew reports whether a nonce is met for the first time.
+func (n *nonces) isNew(nonce string, now time.Time) bool {
+	const most = 100_000
+	if n.recent[nonce] || n.older[nonce] {
+		return false
+	}
+	if now.Sub(n.turned) > 2*wire.MaxSkew || len(n.recent) >= most {
+		n.recent, n.older, n.turned = map[string]bool{}, n.recent, now
+	}
+	n.recent[nonce] = true
+	return true
+}

@@ -1,0 +1,192 @@
+package federation
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/federation/wire"
+)
+
+// problem is an RFC 9457 document that refuses a pull.
+type problem struct {
+	Title  string `json:"title"`
+	Status int    `json:"status"`
+	Detail string `json:"detail"`
+}
+
+func refuse(status int, detail string) *problem {
+	return &problem{http.StatusText(status), status, detail}
+}
+
+// unknownPuller does not say whether the name or the key is wrong, which would tell strangers who the peers are.
+var unknownPuller = refuse(http.StatusForbidden, "this instance lists no peer of that name with that key; its peers.yaml needs both")
+
+func (s *Sender) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	pull, refusal := readPull(w, r)
+	if refusal == nil {
+		refusal = s.admit(pull)
+	}
+	if refusal == nil {
+		refusal = s.answer(r.Context(), w, pull)
+	}
+	if refusal != nil {
+		w.Header().Set("Content-Type", "application/problem+json")
+		w.WriteHeader(refusal.Status)
+		_ = json.NewEncoder(w).Encode(refusal) // fails only if the puller has gone
+	}
+}
+
+func readPull(w http.ResponseWriter, r *http.Request) (*wire.SignedPull, *problem) {
+	if r.URL.Path != wire.Path {
+		return nil, refuse(http.StatusNotFound, "this listener serves only POST "+wire.Path)
+	}
+	if r.Method != http.MethodPost {
+		w.Header().Set("Allow", http.MethodPost)
+		return nil, refuse(http.StatusMethodNotAllowed, "a pull is a POST")
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, wire.MaxPullBytes))
+	if err != nil {
+		return nil, refuse(http.StatusBadRequest, fmt.Sprintf("the body is cut short, or larger than %d bytes", wire.MaxPullBytes))
+	}
+	pull, err := wire.ParsePull(string(body))
+	if err != nil {
+		return nil, refuse(http.StatusBadRequest, err.Error())
+	}
+	return pull, nil
+}
+
+// identify checks who is pulling, and picks the newest of our keys that the puller lists.
+func (s *Sender) identify(pull *wire.SignedPull) (wire.PrivateKey, *problem) {
+	peer, listed := s.Holder.Policy().Peers.Find(pull.From)
+	if !listed || pull.Verify(peer.Keys) != nil {
+		return nil, unknownPuller
+	}
+	if pull.To != s.Name {
+		return nil, refuse(http.StatusForbidden, fmt.Sprintf("the pull is meant for %s, and this instance is %s", diag.Quote(pull.To), diag.Quote(s.Name)))
+	}
+	for _, key := range slices.Backward(s.Keys()) {
+		if slices.Contains(pull.Keys, key.Public()) {
+			return key, nil
+		}
+	}
+	return nil, refuse(http.StatusForbidden, "this instance holds no key that the puller lists for it; ask its operator for the public key")
+}
+
+// admit lets a pull in once, and notes how that went.
+func (s *Sender) admit(pull *wire.SignedPull) *problem {
+	_, refusal := s.identify(pull)
+	if refusal == unknownPuller {
+		s.Log.Debug("refused a pull with an unknown name or key", "name", diag.Quote(pull.From))
+		return refusal
+	}
+	s.refresh()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r, now := s.recipients[pull.From], time.Now()
+	switch {
+	case r == nil:
+		return unknownPuller
+	case refusal != nil:
+	case pull.Time < now.Add(-wire.MaxSkew).Unix() || pull.Time > now.Add(wire.MaxSkew).Unix():
+		refusal = refuse(http.StatusForbidden, fmt.Sprintf("the pull's time is more than %s from this instance's; set both clocks", wire.MaxSkew))
+	case pull.Have.Version < 0 || pull.Have.Version > now.Add(2*versionLead).UnixMilli():
+		refusal = refuse(http.StatusBadRequest, "the version that the puller has is out of range")
+	case !r.nonces.isNew(pull.Nonce, now):
+		refusal = refuse(http.StatusForbidden, "this pull has been made before")
+	default:
+		r.pulledAt, r.refusal = now, ""
+		return nil
+	}
+	r.refusal = refusal.Detail
+	return refusal
+}
+
+// offer is what the sender has for one pull.
+type offer struct {
+	feed    outgoing
+	version int64
+	changed <-chan struct{}
+	sending chan struct{}
+}
+
+// offer never gives a version below the puller's. Where that would take a higher one for content that
+// may be older, it refuses, and the puller tries another server.
+func (s *Sender) offer(pull *wire.SignedPull) (offer, *problem) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r, have := s.recipients[pull.From], pull.Have
+	switch {
+	case r == nil:
+		return offer{}, unknownPuller
+	case r.feed.err != nil:
+		return offer{}, refuse(http.StatusServiceUnavailable, "this instance cannot tell what it vouches for; its log says why")
+	case have.Digest == r.feed.digest && have.Version > 0:
+		r.edition.Version = max(r.edition.Version, have.Version)
+		return offer{r.feed, have.Version, r.changed, r.sending}, nil
+	case have.Version >= r.edition.Version && have.Replica != s.replica && !pull.Takeover:
+		return offer{}, refuse(http.StatusConflict, "this server is behind the one that gave the puller its feed")
+	}
+	r.edition.Version = max(r.edition.Version, have.Version+1)
+	return offer{r.feed, r.edition.Version, r.changed, r.sending}, nil
+}
+
+// await holds a pull until its feed differs from the one that it has, or its wait is over.
+func (s *Sender) await(ctx context.Context, pull *wire.SignedPull) (offer, *problem) {
+	waited := time.After(time.Duration(min(max(pull.WaitMS, 0), wire.MaxWait.Milliseconds())) * time.Millisecond)
+	for {
+		o, refusal := s.offer(pull)
+		if refusal != nil || o.feed.digest != pull.Have.Digest {
+			return o, refusal
+		}
+		select {
+		case <-o.changed:
+			continue
+		case <-waited:
+		case <-s.closing:
+		case <-ctx.Done():
+		}
+		s.refresh() // a heartbeat speaks for the policy in force, not for the last one derived
+		return s.offer(pull)
+	}
+}
+
+func (s *Sender) answer(ctx context.Context, w http.ResponseWriter, pull *wire.SignedPull) *problem {
+	const large = 1000
+	o, refusal := s.await(ctx, pull)
+	if refusal != nil {
+		return refusal
+	}
+	key, refusal := s.identify(pull) // either side's keys may have changed during the wait
+	if refusal != nil {
+		return refusal
+	}
+	feed := wire.Feed{
+		Address: wire.Address{From: s.Name, To: pull.From, Time: time.Now().Unix(), Nonce: pull.Nonce},
+		Edition: wire.Edition{Version: o.version, Digest: o.feed.digest, Replica: s.replica},
+	}
+	if feed.Base, feed.Delta = o.feed.since(pull.Have.Digest); feed.Len() > large {
+		select {
+		case o.sending <- struct{}{}:
+			defer func() { <-o.sending }()
+		case <-ctx.Done():
+			return refuse(http.StatusServiceUnavailable, "too many of this peer's pulls are being answered")
+		}
+	}
+	signed, err := feed.Sign(key)
+	if err != nil {
+		return refuse(http.StatusInternalServerError, "signing failed: "+err.Error())
+	}
+	w.Header().Set("Content-Type", wire.FeedMIME)
+	w.Header().Set("Content-Length", strconv.Itoa(len(signed)))
+	_, _ = io.WriteString(w, signed) // a puller that has gone will ask again
+	return nil
+}

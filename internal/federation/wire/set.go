@@ -1,0 +1,196 @@
+package wire
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/syntax"
+)
+
+// Limits on one feed, however many messages it came in.
+const (
+	MaxDelegations = 500_000
+	MaxNameBytes   = 24 << 20 // all its names together
+)
+
+// LastUntil is the latest until that a feed carries.
+var LastUntil = time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// Triple is what a delegation is about.
+type Triple struct{ Subject, Action, Resource string }
+
+// Compare orders triples bytewise, a column at a time.
+func (t Triple) Compare(other Triple) int {
+	if order := strings.Compare(t.Subject, other.Subject); order != 0 {
+		return order
+	}
+	return cmp.Or(strings.Compare(t.Action, other.Action), strings.Compare(t.Resource, other.Resource))
+}
+
+// Delegation is one line of a feed.
+type Delegation struct {
+	Triple
+	Until int64 // Unix milliseconds; 0 for never
+}
+
+// End is Until as a time, which is zero for never.
+func (d Delegation) End() time.Time {
+	if d.Until == 0 {
+		return time.Time{}
+	}
+	return time.UnixMilli(d.Until).UTC()
+}
+
+// HoldsAt reports whether the delegation has not yet ended.
+func (d Delegation) HoldsAt(now time.Time) bool { return d.Until == 0 || now.UnixMilli() < d.Until }
+
+// Outlasts reports whether the delegation ends after another.
+func (d Delegation) Outlasts(other Delegation) bool {
+	return other.Until != 0 && (d.Until == 0 || d.Until > other.Until)
+}
+
+// Set is delegations in ascending order, one for each triple. Once made it never changes.
+type Set []Delegation
+
+// Find looks a triple up.
+func (s Set) Find(triple Triple) (Delegation, bool) {
+	at, found := slices.BinarySearchFunc(s, triple, func(d Delegation, t Triple) int { return d.Compare(t) })
+	if !found {
+		return Delegation{}, false
+	}
+	return s[at], true
+}
+
+// Digest names the set's content.
+func (s Set) Digest() string {
+	hash := sha256.New()
+	var line []byte
+	for _, d := range s {
+		line = line[:0]
+		for _, name := range [...]string{d.Subject, d.Action, d.Resource} {
+			line = append(append(append(strconv.AppendInt(line, int64(len(name)), 10), ':'), name...), ',')
+		}
+		line = append(strconv.AppendInt(line, d.Until, 10), '\n')
+		hash.Write(line)
+	}
+	return hex.EncodeToString(hash.Sum(nil))
+}
+
+// NameBytes adds up the lengths of the names.
+func (s Set) NameBytes() (size int) {
+	for _, d := range s {
+		size += len(d.Subject) + len(d.Action) + len(d.Resource)
+	}
+	return size
+}
+
+// CheckSize fails for a set that is too large to be a feed.
+func (s Set) CheckSize() error {
+	if size := s.NameBytes(); len(s) > MaxDelegations || size > MaxNameBytes {
+		return fmt.Errorf("the feed has %d delegations with %d bytes of names, and the limits are %d and %d; vouch for groups and for parent resources",
+			len(s), size, MaxDelegations, MaxNameBytes)
+	}
+	return nil
+}
+
+// Delta turns one set into another. A triple in Add replaces the one that the set has.
+type Delta struct {
+	Add    Set `json:"add,omitempty"`
+	Remove Set `json:"remove,omitempty"`
+}
+
+// Len counts the changes.
+func (d Delta) Len() int { return len(d.Add) + len(d.Remove) }
+
+// Diff gives the least delta from s to next. Its Remove has the delegations as s has them.
+func (s Set) Diff(next Set) (delta Delta) {
+	for len(s) > 0 && len(next) > 0 {
+		switch order := s[0].Compare(next[0].Triple); {
+		case order < 0:
+			delta.Remove, s = append(delta.Remove, s[0]), s[1:]
+		case order > 0:
+			delta.Add, next = append(delta.Add, next[0]), next[1:]
+		default:
+			if s[0].Until != next[0].Until {
+				delta.Add = append(delta.Add, next[0])
+			}
+			s, next = s[1:], next[1:]
+		}
+	}
+	return Delta{append(delta.Add, next...), append(delta.Remove, s...)}
+}
+
+// Apply gives the set with the removals made, and then the additions.
+func (s Set) Apply(delta Delta) Set {
+	next, added := make(Set, 0, len(s)+len(delta.Add)), delta.Add
+	for _, d := range s {
+		for len(added) > 0 && added[0].Compare(d.Triple) < 0 {
+			next, added = append(next, added[0]), added[1:]
+		}
+		replaced := len(added) > 0 && added[0].Triple == d.Triple
+		if _, removed := delta.Remove.Find(d.Triple); !removed && !replaced {
+			next = append(next, d)
+		}
+	}
+	return append(next, added...)
+}
+
+func (s Set) MarshalJSON() ([]byte, error) {
+	rows := make([][]string, len(s))
+	for i, d := range s {
+		if rows[i] = []string{d.Subject, d.Action, d.Resource}; d.Until != 0 {
+			rows[i] = append(rows[i], d.End().Format(time.RFC3339Nano))
+		}
+	}
+	return json.Marshal(rows)
+}
+
+// UnmarshalJSON reads a row at a time, so that a hostile list is refused before it fills the memory.
+func (s *Set) UnmarshalJSON(text []byte) error {
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	if start, err := decoder.Token(); err != nil || start != json.Delim('[') {
+		return errors.New("the delegations are not a list")
+	}
+	var set Set
+	for decoder.More() {
+		d, err := readDelegation(decoder)
+		switch {
+		case err != nil:
+			return fmt.Errorf("delegation %d: %w", len(set)+1, err)
+		case len(set) == MaxDelegations:
+			return fmt.Errorf("there are more than %d delegations", MaxDelegations)
+		case len(set) > 0 && set[len(set)-1].Compare(d.Triple) >= 0:
+			return fmt.Errorf("delegation %d does not sort after the one before it", len(set)+1)
+		}
+		set = append(set, d)
+	}
+	*s = set
+	return nil
+}
+
+func readDelegation(decoder *json.Decoder) (Delegation, error) {
+	var row [5]*string
+	if err := decoder.Decode(&row); err != nil || slices.Contains(row[:3], nil) || row[4] != nil {
+		return Delegation{}, errors.New("it is not a subject, an action, a resource and perhaps an until, as strings")
+	}
+	d := Delegation{Triple: Triple{*row[0], *row[1], *row[2]}}
+	if max(len(d.Subject), len(d.Action), len(d.Resource)) > syntax.MaxNameBytes {
+		return d, fmt.Errorf("a name is longer than %d bytes", syntax.MaxNameBytes)
+	}
+	if row[3] != nil {
+		until, err := time.Parse(time.RFC3339, *row[3])
+		if d.Until = until.UnixMilli(); err != nil || d.Until <= 0 || until.After(LastUntil) {
+			return d, errors.New("its until is not an RFC 3339 time between 1970 and 2200")
+		}
+	}
+	return d, nil
+}

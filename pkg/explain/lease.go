@@ -1,0 +1,28 @@
+package explain
+
+import (
+	"slices"
+	"time"
+
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+// leasePredicate says that a peer's feed is fresh. Each heartbeat moves its until.
+const leasePredicate = "peer_feed"
+
+// withRenewedLeases gives a proof's leases the until that the snapshot has for them, where they held at
+// the time and have only been prolonged since. Otherwise a heartbeat would spoil a true proof.
+func withRenewedLeases(snapshot *engine.Snapshot, steps []engine.Step, at time.Time) []engine.Step {
+	steps = slices.Clone(steps)
+	for i, step := range steps {
+		if step.Kind != engine.Stated || len(step.Fact) == 0 || step.Fact[0] != leasePredicate || !step.Origin.Until.After(at) {
+			continue
+		}
+		for statement := range snapshot.Statements(patternOf(step.Fact), nil) {
+			if statement.Origin.Source == step.Origin.Source && statement.Origin.Until.After(step.Origin.Until) {
+				steps[i].Origin.Until = statement.Origin.Until
+			}
+		}
+	}
+	return steps
+}

@@ -1,0 +1,62 @@
+// One decision, whether just made or read from the audit log.
+
+/** @import {Child} from "./dom.js" */
+/** @import {Answer, Triple} from "./types.js" */
+import { chainsOf } from "./chains.js";
+import { counted, disclosure, el, pairs } from "./dom.js";
+import { drawing } from "./drawing.js";
+import { copyButton } from "./links.js";
+import { nameElement } from "./names.js";
+import { numberedSteps, stepTree } from "./steps.js";
+
+/** @type {Record<string, string>} */
+const CAUSES = {
+  granted: "",
+  denied: "A deny beats every grant.",
+  no_grant: "Nothing grants it.",
+  constraint: "The write breaks a constraint, which no grant overrides.",
+  no_route: "No route matches the request.",
+  unauthenticated: "The request names no subject.",
+  bad_credentials: "The request’s credentials are not valid.",
+  budget_exceeded: "The decision needed more work than its limit.",
+};
+
+/**
+ * @param {Triple} triple
+ * @param {Answer} answer
+ * @param {{link: string, advice?: Child, notes?: [string, Child][]}} around
+ */
+export function decisionElement(triple, answer, { link, advice, notes = [] }) {
+  const { proof } = answer;
+  const tone = answer.allowed ? "allow" : "deny";
+  return el("article", { class: `decision stack ${tone}`, "data-reason": answer.reason },
+    el("header", "verdict",
+      el("span", { class: "verdict-mark", "aria-hidden": "true" }, answer.allowed ? "✓" : "✕"),
+      el("div", {}, el("h2", {}, answer.allowed ? "Allowed" : "Denied"), sentence(triple, answer)),
+      copyButton(link)),
+    !!answer.detail && el("pre", "notice", answer.detail),
+    proof.length > 0 && proofElement(answer),
+    advice,
+    el("footer", "footnotes stack",
+      pairs([["Reason", code(answer.reason)], ["Revision", code(answer.revision)], ["Decision", code(answer.decision_id)], ...notes]),
+      proof.length > 0 && disclosure([`The whole proof, in ${counted(proof.length, "step")}`], () => numberedSteps(proof))));
+}
+
+/** @param {string} text */
+export const code = (text) => !!text && nameElement(text);
+
+/**
+ * @param {Triple} triple
+ * @param {Answer} answer
+ */
+function sentence({ subject, action, resource }, { allowed, reason }) {
+  const cause = CAUSES[reason] ?? `The reason is ${reason}.`;
+  if (!subject || !action || !resource) return el("p", "soft", cause);
+  return el("p", "soft", nameElement(subject), allowed ? " may " : " may not ", nameElement(action), " ", nameElement(resource), `. ${cause}`);
+}
+
+/** @param {Answer} answer */
+function proofElement({ proof }) {
+  const chains = chainsOf(proof);
+  return chains ? drawing(proof, chains) : stepTree(proof, [proof[0]]);
+}

@@ -1,0 +1,59 @@
+// Shows steps of any shape: as a tree under what they prove, and as the proof's own numbered list.
+
+/** @import {Step} from "./types.js" */
+import { premisesOf } from "./chains.js";
+import { disclosure, el, folded } from "./dom.js";
+import { spellConstant, spellFact, spellName } from "./names.js";
+
+// A tree opens this many rules by itself. Steps may be shared, so a whole tree can be exponential.
+const OPENED_AT_FIRST = 8;
+const SHOWN_AT_EACH_END = 6;
+
+/** @param {Step} step */
+function statement({ fact, absent, compare, aggregate }) {
+  if (absent) return `not ${spellFact(absent, (text) => (text === "_" ? text : spellConstant(text)))}`;
+  if (aggregate) return `${aggregate[0]} = ${spellConstant(aggregate[1])}`;
+  if (compare && !/^\w/.test(compare[0])) return `${spellConstant(compare[1])} ${compare[0]} ${spellConstant(compare[2])}`;
+  return spellFact(fact ?? compare ?? []);
+}
+
+/** @param {Step} step */
+export function sourceOf({ source, until }) {
+  if (!source) return undefined;
+  return el("bdi", "source", source === "request" ? "from the request" : spellName(source), until && `, until ${until}`);
+}
+
+/** @param {Step} step */
+const line = (step) => [el("code", {}, statement(step)), " ", sourceOf(step)];
+
+/** @param {Step} step */
+const ruleOf = (step) => !!step.rule && el("code", "rule", step.rule);
+
+/**
+ * The rule that concludes a step, and its premises.
+ * @param {Step[]} proof
+ * @param {Step} step
+ */
+export function grounds(proof, step, budget = { opens: OPENED_AT_FIRST }) {
+  return el("div", "grounds", ruleOf(step), stepTree(proof, premisesOf(proof, step), budget));
+}
+
+/**
+ * @param {Step[]} proof
+ * @param {Step[]} steps
+ * @returns {HTMLElement}
+ */
+export function stepTree(proof, steps, budget = { opens: OPENED_AT_FIRST }) {
+  return el("ul", "steps", ...folded(steps, SHOWN_AT_EACH_END, (step) => {
+    if (!step.rule && !step.from?.length) return el("li", {}, ...line(step));
+    return el("li", {}, disclosure(line(step), () => grounds(proof, step, budget), budget.opens-- > 0));
+  }));
+}
+
+/** @param {Step[]} proof */
+export function numberedSteps(proof) {
+  return el("ol", "steps numbered", ...folded(proof, 25, (step, index) => {
+    const from = !!step.from?.length && el("span", "source", `from #${step.from.join(", #")}`);
+    return el("li", {}, el("span", "source", `#${index}`), el("div", {}, ...line(step), " ", from, ruleOf(step)));
+  }));
+}

@@ -19,7 +19,8 @@ func (s *search) listKind(after string, wanted int) ([]string, error) {
 	if err != nil || len(names) == wanted {
 		return names, err
 	}
-	prefixed, err := s.permitted(engine.Page{After: after, Prefix: prefix, Keep: s.kinds.amongPrefixed(), Limit: pageLimit(wanted - len(names))})
+	keep, _ := s.kinds.amongPrefixed()
+	prefixed, err := s.permitted(engine.Page{After: after, Prefix: prefix, Keep: keep, Limit: pageLimit(wanted - len(names))})
 	if names = append(names, prefixed...); err != nil || len(names) == wanted {
 		return names, err
 	}
@@ -37,16 +38,42 @@ func pageLimit(wanted int) int {
 
 func (s *search) countKind() (int, error) {
 	prefix := s.kinds.prefix
-	earlier, err := s.strays("", prefix, math.MaxInt)
+	keep, cheap := s.kinds.amongPrefixed()
+	earlier, later := s.kinds.declared("", fewDeclarations), s.kinds.declared(pastAll(prefix), fewDeclarations)
+	inside, _ := slices.BinarySearch(earlier, prefix)
+	if !cheap || inside == fewDeclarations || len(later) == fewDeclarations {
+		return s.countAmongDeclared()
+	}
+	count, err := s.session.Count(s.pattern(), engine.Page{Prefix: prefix, Keep: keep})
 	if err != nil {
 		return 0, err
 	}
-	later, err := s.strays(pastAll(prefix), pastAll(""), math.MaxInt)
+	for _, name := range slices.Concat(earlier[:inside], later) {
+		allowed, err := s.permits(name)
+		if err != nil {
+			return 0, err
+		}
+		if allowed && s.kinds.has(name) {
+			count++
+		}
+	}
+	return count, nil
+}
+
+// factsPerQuestion is about how many declarations can be read in the time that it takes to ask about one name.
+const factsPerQuestion = 32
+
+// countAmongDeclared asks about each permitted name, unless reading all declarations is less work.
+func (s *search) countAmongDeclared() (int, error) {
+	permitted, err := s.session.Count(s.pattern(), engine.Page{})
 	if err != nil {
 		return 0, err
 	}
-	prefixed, err := s.session.Count(s.pattern(), engine.Page{Prefix: prefix, Keep: s.kinds.amongPrefixed()})
-	return len(earlier) + prefixed + len(later), err
+	if permitted*factsPerQuestion < s.policy.Snapshot.Len() {
+		return s.session.Count(s.pattern(), engine.Page{Keep: func(name string) bool { return isNamed(name) && s.kinds.has(name) }})
+	}
+	exceptions := s.kinds.exceptions()
+	return s.session.Count(s.pattern(), engine.Page{Keep: func(name string) bool { return s.kinds.spells(name) != exceptions[name] }})
 }
 
 // strays gives the first wanted names between after and before that are permitted and declared of the kind.
@@ -54,7 +81,7 @@ func (s *search) countKind() (int, error) {
 // Either set may be vast and the other tiny. So the two take turns to offer their next names, in
 // growing batches, and the search ends with whichever runs out first.
 func (s *search) strays(after, before string, wanted int) (found []string, err error) {
-	for turn, size := 0, 32; after < before; turn, size = turn+1, 2*size {
+	for turn, size := 0, fewDeclarations; after < before; turn, size = turn+1, 2*size {
 		var batch []string
 		fromDeclared := turn%2 == 0
 		if fromDeclared {

@@ -51,60 +51,103 @@ func (k *kinds) note(err error) {
 	}
 }
 
-// has is the definition of a kind. All else in this file only finds the names to ask it about.
-func (k *kinds) has(name string) bool {
+// has is the definition of a kind. All else only finds the names to ask it about.
+func (k *kinds) has(name string) bool { return k.hasBy(k.declarers, name) }
+
+// hasBy is has for a name that only some declarers can speak of.
+func (k *kinds) hasBy(declarers []declarer, name string) bool {
 	if k.err != nil {
 		return false
 	}
-	for _, d := range k.declarers {
+	for _, d := range declarers {
 		holds, err := k.session.Holds(engine.Fact{d.predicate, name, k.kind})
 		if k.note(err); holds {
 			return true
 		}
 	}
-	spelt, _, found := strings.Cut(name, ":")
-	return found && spelt == k.kind && !k.isDeclared(name)
-}
-
-func (k *kinds) isDeclared(name string) bool {
-	return slices.ContainsFunc(k.declarers, func(d declarer) bool {
+	return k.spells(name) && !slices.ContainsFunc(declarers, func(d declarer) bool {
 		count, err := k.session.Count(engine.Pattern{Predicate: d.predicate, Bound: map[int]string{0: name}}, engine.Page{})
 		k.note(err)
 		return count > 0
 	})
 }
 
+func (k *kinds) spells(name string) bool {
+	spelt, _, found := strings.Cut(name, ":")
+	return found && spelt == k.kind
+}
+
 // fewDeclarations is how many are read ahead, in the hope of not asking about every result.
-const fewDeclarations = 256
+const fewDeclarations = 32
 
 // amongPrefixed is has for names that start with the prefix, or nil when they are all of the kind.
-func (k *kinds) amongPrefixed() func(string) bool {
+// It is cheap when there were few enough declarations to read them all.
+func (k *kinds) amongPrefixed() (has func(string) bool, cheap bool) {
 	if strings.Contains(k.kind, ":") {
-		return k.has
+		return k.has, false
 	}
-	others, read := map[string]bool{}, 0
+	var busy []declarer
+	doubtful := map[string]bool{}
 	for _, d := range k.declarers {
-		if !d.stored {
-			return k.has
-		}
-		justBefore := engine.Fact{d.predicate, pastAll(k.kind + "9"), ""} // 9 is the byte before the colon
-		for statement := range k.snapshot.Statements(engine.Pattern{Predicate: d.predicate}, justBefore) {
-			name, kind := statement.Fact[1], statement.Fact[2]
-			if !strings.HasPrefix(name, k.prefix) {
-				break
-			}
-			if read++; read > fewDeclarations {
-				return k.has
-			}
-			if kind != k.kind && !k.has(name) {
-				others[name] = true
-			}
+		if !d.stored || !k.readPrefixed(d, doubtful) {
+			busy = append(busy, d)
 		}
 	}
-	if len(others) == 0 {
-		return nil
+	if len(busy) == 0 && len(doubtful) == 0 {
+		return nil, true
 	}
-	return func(name string) bool { return !others[name] }
+	return func(name string) bool {
+		if doubtful[name] {
+			return k.has(name)
+		}
+		return k.hasBy(busy, name)
+	}, len(busy) == 0
+}
+
+// readPrefixed adds the names with the prefix that d speaks of, and reports whether that was all of them.
+func (k *kinds) readPrefixed(d declarer, names map[string]bool) bool {
+	read, justBefore := 0, engine.Fact{d.predicate, pastAll(k.kind + "9"), ""} // 9 is the byte before the colon
+	for statement := range k.snapshot.Statements(engine.Pattern{Predicate: d.predicate}, justBefore) {
+		if !strings.HasPrefix(statement.Fact[1], k.prefix) {
+			break
+		}
+		if read++; read > fewDeclarations {
+			return false
+		}
+		names[statement.Fact[1]] = true
+	}
+	return true
+}
+
+// exceptions gives every name of which has and spells disagree. It reads all declarations, at a
+// small part of what has costs for each.
+func (k *kinds) exceptions() map[string]bool {
+	found := map[string]bool{}
+	var doubtful []string
+	for _, d := range k.declarers {
+		_, rows, err := k.session.Query(d.predicate + "(_, Kind)")
+		k.note(err)
+		for _, row := range rows {
+			page := engine.Page{Prefix: k.prefix, Keep: func(name string) bool { doubtful = append(doubtful, name); return false }}
+			if row[0] == k.kind {
+				page = engine.Page{Keep: func(name string) bool {
+					if isNamed(name) && !k.spells(name) {
+						found[name] = true
+					}
+					return false
+				}}
+			}
+			// A count shows each name to Keep, and unlike a look-up does not sort them.
+			_, err := k.session.Count(engine.Pattern{Predicate: d.predicate, Bound: map[int]string{1: row[0]}}, page)
+			k.note(err)
+		}
+	}
+	for _, name := range doubtful {
+		if k.spells(name) != k.has(name) {
+			found[name] = true
+		}
+	}
+	return found
 }
 
 // pastAll sorts after every name that starts with prefix and before any later one, since UTF-8 has no such byte.

@@ -60,7 +60,7 @@ func TestKindsOfManyDeclaredNames(t *testing.T) {
 	text, want := new(strings.Builder), map[string][]string{}
 	text.WriteString("grant(all, read, root).\n")
 	for _, start := range []string{"a", "post:", "z"} {
-		for i := range 3 * fewDeclarations {
+		for i := range 24 * fewDeclarations {
 			name, kind := fmt.Sprintf("%s%04d", start, i), []string{"post", "post", "draft"}[i%3]
 			fmt.Fprintf(text, "child_of(%q, root). resource(%[1]q, %s).\n", name, kind)
 			if i%100 == 0 {

@@ -1,9 +1,11 @@
 package api
 
 import (
+	"encoding/json"
 	"net/http"
 	"slices"
 
+	"github.com/rose-ash/pdp/internal/constraints"
 	"github.com/rose-ash/pdp/internal/decision"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
@@ -18,13 +20,15 @@ func init() {
 }
 
 type checkRequest struct {
-	Subject  string         `json:"subject"`
-	Action   string         `json:"action"`
-	Resource string         `json:"resource"`
-	Facts    []engine.Fact  `json:"facts"`
-	Context  policy.Context `json:"context"`
-	WhyNot   bool           `json:"why_not"`
-	AtLeast  string         `json:"at_least"`
+	Subject  string          `json:"subject"`
+	Action   string          `json:"action"`
+	Resource string          `json:"resource"`
+	Facts    []engine.Fact   `json:"facts"`
+	Context  policy.Context  `json:"context"`
+	WhyNot   bool            `json:"why_not"`
+	AtLeast  string          `json:"at_least"`
+	Next     json.RawMessage `json:"next"`
+	Prev     json.RawMessage `json:"prev"`
 }
 
 // CheckAnswer is the answer of /v1/check, and of the commands that stand in for it.
@@ -85,6 +89,7 @@ func (a *API) check(w http.ResponseWriter, r *http.Request, asked *checkRequest)
 	request := decision.Request{
 		Subject: asked.Subject, Action: asked.Action, Resource: asked.Resource,
 		Facts: append(asked.Facts, asked.Context.Facts()...), Origin: originOf(r, "api"),
+		Values: constraints.Values{Next: asked.Next, Prev: asked.Prev},
 	}
 	var result decision.Result
 	p := a.Decider.Policy()

@@ -19,7 +19,7 @@ func RecordOf(p *policy.Policy, request *decision.Request, result *decision.Resu
 		Effect: EffectOf(result.Allowed), Reason: string(result.Reason), Detail: result.Detail, Proof: result.Proof.Steps,
 		Front: origin.Front, Host: origin.Host, Route: origin.Route, Method: origin.Method, Path: origin.Path,
 		RequestID: origin.RequestID, TraceID: result.TraceID,
-		DryRun: result.DryRun, Constrained: result.Reason == "constraint",
+		DryRun: result.DryRun, Constrained: result.Constrained,
 	}
 }
 

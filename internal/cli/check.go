@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rose-ash/pdp/internal/api"
+	"github.com/rose-ash/pdp/internal/constraints"
 	"github.com/rose-ash/pdp/internal/decision"
 )
 
@@ -15,6 +16,7 @@ func init() { register(newCheckCommand) }
 type checkCommand struct {
 	policy policyFlags
 	facts  factsFlag
+	values constraints.Values
 	batch  string
 	asJSON bool
 }
@@ -32,6 +34,7 @@ one answer a line as they come. The exit status is then 0 whatever the answers a
 		Example: `  pdp check --policy ./policy user:ann edit post:42
   pdp check --policy ./policy --fact 'member_of(user:bob, group:editors)' user:bob edit post:42
   pdp check --policy ./policy --at 2027-02-01 --json user:bob read post:42
+  pdp check --policy ./policy --next '"Ann"' user:ann edit db:/names/ann
   printf 'user:ann\tedit\tpost:42\n' | pdp check --policy ./policy --batch -`,
 		Args: func(cmd *cobra.Command, args []string) error {
 			if cmd.Flags().Changed("batch") {
@@ -48,6 +51,7 @@ one answer a line as they come. The exit status is then 0 whatever the answers a
 	}
 	c.policy.add(cmd)
 	c.facts.add(cmd)
+	addValueFlags(cmd, &c.values)
 	cmd.Flags().StringVar(&c.batch, "batch", "", "check each line of `FILE`; - is standard input")
 	addJSONFlag(cmd, &c.asJSON)
 	return cmd
@@ -56,7 +60,7 @@ one answer a line as they come. The exit status is then 0 whatever the answers a
 func (c *checkCommand) request(subject, action, resource string) decision.Request {
 	return decision.Request{
 		Subject: subject, Action: action, Resource: resource,
-		Facts: c.facts, At: c.policy.at.instant(), Origin: decision.Origin{Front: "cli"},
+		Facts: c.facts, Values: c.values, At: c.policy.at.instant(), Origin: decision.Origin{Front: "cli"},
 	}
 }
 
@@ -76,6 +80,9 @@ func (c *checkCommand) checkOne(cmd *cobra.Command, subject, action, resource st
 	}
 	if result.Reason == decision.BudgetExceeded {
 		printFaults(cmd, "warning", errors.New(result.Detail))
+	}
+	if result.LacksValue {
+		printFaults(cmd, "note", errors.New(result.Line+"; see --next and --prev"))
 	}
 	if c.asJSON {
 		err = printJSON(cmd, api.NewCheckAnswer(&result))

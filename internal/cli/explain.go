@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rose-ash/pdp/internal/api"
+	"github.com/rose-ash/pdp/internal/constraints"
 	"github.com/rose-ash/pdp/internal/decision"
 	"github.com/rose-ash/pdp/pkg/engine"
 	"github.com/rose-ash/pdp/pkg/explain"
@@ -20,17 +22,20 @@ func init() { register(newExplainCommand) }
 
 // explanation is what explain --json prints and verify reads: a question and its answer.
 type explanation struct {
-	Subject  string        `json:"subject"`
-	Action   string        `json:"action"`
-	Resource string        `json:"resource"`
-	Facts    []engine.Fact `json:"facts,omitempty"`
-	At       time.Time     `json:"at"`
+	Subject  string          `json:"subject"`
+	Action   string          `json:"action"`
+	Resource string          `json:"resource"`
+	Facts    []engine.Fact   `json:"facts,omitempty"`
+	Next     json.RawMessage `json:"next,omitempty"`
+	Prev     json.RawMessage `json:"prev,omitempty"`
+	At       time.Time       `json:"at"`
 	api.CheckAnswer
 }
 
 func (e *explanation) request() *decision.Request {
 	return &decision.Request{
 		Subject: e.Subject, Action: e.Action, Resource: e.Resource, Facts: e.Facts, At: e.At, Origin: decision.Origin{Front: "cli"},
+		Values: constraints.Values{Next: e.Next, Prev: e.Prev},
 	}
 }
 
@@ -44,6 +49,7 @@ var explainFormats = map[string]func(*explanation, io.Writer) error{
 type explainCommand struct {
 	policy policyFlags
 	facts  factsFlag
+	values constraints.Values
 	format string
 	asJSON bool
 }
@@ -66,6 +72,7 @@ The exit status is 0 for allow and 1 for deny, in every format.`,
 	}
 	c.policy.add(cmd)
 	c.facts.add(cmd)
+	addValueFlags(cmd, &c.values)
 	addJSONFlag(cmd, &c.asJSON)
 	cmd.Flags().StringVar(&c.format, "format", "tree", "print as `FORMAT`: tree, json, dot or mermaid")
 	cmd.MarkFlagsMutuallyExclusive("json", "format")
@@ -83,6 +90,7 @@ func (c *explainCommand) run(cmd *cobra.Command, args []string) error {
 		return usageError(cmd, fmt.Sprintf("unknown format %q: choose from tree, json, dot, mermaid", c.format))
 	}
 	e := &explanation{Subject: args[0], Action: args[1], Resource: args[2], Facts: c.facts, At: c.policy.at.instant().UTC()}
+	e.Next, e.Prev = c.values.Next, c.values.Prev
 	if err := c.decide(cmd, e); err != nil {
 		return err
 	}
@@ -119,7 +127,7 @@ func (e *explanation) verdict() string {
 
 func (e *explanation) writeTree(w io.Writer) error {
 	text := e.verdict() + "\n"
-	if e.Detail != "" {
+	if e.Detail != "" && len(e.Proof) == 0 {
 		text += safeText(e.Detail) + "\n"
 	}
 	if len(e.WhyNot) > 0 {

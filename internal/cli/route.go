@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -22,7 +23,7 @@ func init() { register(newRouteCommand) }
 type routeCommand struct {
 	policy                        policyFlags
 	headers, extensions, payloads []string
-	principal                     string
+	principal, body               string
 	asJSON                        bool
 }
 
@@ -59,6 +60,7 @@ Nothing is sent to the URL. If the request has a token and jwks is a URL, the ke
 	flags.StringArrayVar(&c.extensions, "ext", nil, "add one of Envoy's context extensions, `NAME=VALUE` (repeatable)")
 	flags.StringArrayVar(&c.payloads, "envoy-jwt", nil, "add claims as if Envoy had verified them, `PAYLOAD=JSON` (repeatable)")
 	flags.StringVar(&c.principal, "principal", "", "take `NAME` for the mTLS peer")
+	flags.StringVarP(&c.body, "data", "d", "", "send a body, which only a write to a tree reads: `TEXT` or @FILE")
 	addJSONFlag(cmd, &c.asJSON)
 	return cmd
 }
@@ -72,10 +74,10 @@ func (c *routeCommand) run(cmd *cobra.Command, method, url string) error {
 	if err != nil {
 		return err
 	}
-	question := proxy.Question(p.Routes, request, "cli")
+	question := proxy.Question(p, request, "cli")
 	if question.Settled == decision.InternalError { // a server would have had its keys by now
 		p.Routes.FetchKeys(10 * time.Second)
-		question = proxy.Question(p.Routes, request, "cli")
+		question = proxy.Question(p, request, "cli")
 	}
 	var result decision.Result
 	new(decision.Service).Decide(cmd.Context(), p, question, &result)
@@ -102,7 +104,8 @@ func (c *routeCommand) request(method, url string) (*routes.Request, error) {
 	headers, headerErr := splitPairs(c.headers, ":", "-H")
 	extensions, extensionErr := splitPairs(c.extensions, "=", "--ext")
 	payloads, payloadErr := splitPairs(c.payloads, "=", "--envoy-jwt")
-	if err := cmp.Or(headerErr, extensionErr, payloadErr); err != nil {
+	body, bodyErr := textOrFile(c.body)
+	if err := cmp.Or(headerErr, extensionErr, payloadErr, bodyErr); err != nil {
 		return nil, err
 	}
 	for _, header := range headers {
@@ -111,7 +114,7 @@ func (c *routeCommand) request(method, url string) (*routes.Request, error) {
 		}
 		request.Headers = append(request.Headers, header)
 	}
-	request.Extensions = extensions
+	request.Extensions, request.Body = extensions, bytes.NewReader(body)
 	return request, request.SetEnvoyClaims(payloads)
 }
 

@@ -105,6 +105,9 @@ func (c *verifyCommand) print(cmd *cobra.Command, e *explanation, outcome *verif
 	for _, fact := range outcome.Facts {
 		text += "given the request fact " + fact.String() + "\n"
 	}
+	if e.Next != nil || e.Prev != nil {
+		text += "given the document's values for the write\n"
+	}
 	_, err := io.WriteString(cmd.OutOrStdout(), text)
 	return err
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/rose-ash/pdp/internal/constraints"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
@@ -17,6 +18,7 @@ const (
 	Granted          Reason = "granted"
 	Denied           Reason = "denied"
 	NoGrant          Reason = "no_grant"
+	Constraint       Reason = "constraint"
 	NoRoute          Reason = "no_route"
 	BadRequest       Reason = "bad_request"
 	Unauthenticated  Reason = "unauthenticated"
@@ -31,8 +33,9 @@ const (
 // Request is one question.
 type Request struct {
 	Subject, Action, Resource string
-	Facts                     []engine.Fact // hold for this decision alone
-	At                        time.Time     // zero for now
+	Facts                     []engine.Fact      // hold for this decision alone
+	At                        time.Time          // zero for now
+	Values                    constraints.Values // of a write to a tree; never recorded
 	Origin                    Origin
 
 	// Settled is set when the front end already knows the answer: a refusal, or Preflight, which
@@ -58,13 +61,16 @@ type Result struct {
 	DryRun   bool // a proxy lets the request through whatever Allowed says
 	Reason   Reason
 	Detail   string       // the cause, when the reason is neither Granted, Denied nor NoGrant
-	Proof    engine.Proof // of permit, of the blocking eff_deny, or empty
+	Proof    engine.Proof // of permit, of the blocking eff_deny, a violated constraint, or empty
 	Line     string       // the one-line proof, for the header and the span
 	Revision string
 	ID       string
 	TraceID  string // empty when the caller sent none and tracing is off
 	Time     time.Time
 	Took     time.Duration
+
+	Constrained bool // the request is a permitted write to a tree, so constraints had the last word
+	LacksValue  bool // the failed constraint needs a next or a prev that the request does not give
 }
 
 // Decider is what a front end asks. It takes the Policy once, maps its request with it, and decides with it.

@@ -42,6 +42,9 @@ func Evaluate(p *policy.Policy, request *Request, result *Result) {
 		return
 	}
 	result.Allowed, result.Reason = reason == Granted, reason
+	if result.Allowed && p.Trees.Apply(request.Action, request.Resource) {
+		result.constrain(p, request)
+	}
 }
 
 func prove(session policy.Session, request *Request, proof *engine.Proof) (Reason, error) {

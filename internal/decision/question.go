@@ -1,6 +1,7 @@
 package decision
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/policy"
@@ -30,11 +31,17 @@ func WhyNot(p *policy.Policy, request *Request, at time.Time) []explain.Miss {
 	return append([]explain.Miss{}, explain.WhyNot(p.Snapshot, question)...)
 }
 
-// Verify is explain.Verify for a request that was decided at request.At.
+// Verify is explain.Verify, and the constraints, for a request that was decided at request.At.
 func Verify(p *policy.Policy, request *Request, answer explain.Answer) error {
 	question, err := explainable(p, request, request.At)
 	if err != nil {
 		return err
+	}
+	if p.Trees.Apply(request.Action, request.Resource) && (answer.Allowed || answer.Reason == string(Constraint)) {
+		return verifyWrite(p, request, question, answer)
+	}
+	if answer.Reason == string(Constraint) {
+		return fmt.Errorf("%w: the reason is constraint, but the request is no write to a tree", explain.ErrVerdict)
 	}
 	return explain.Verify(p.Snapshot, question, answer)
 }

@@ -30,6 +30,9 @@ func (h *Holder) rebuild(build func(from *State) (*State, error), accept func(be
 	}()
 	from, _ := h.takeJournal(new([]batch))
 	next, err := build(from)
+	if err == nil {
+		next.policy.Snapshot, err = next.policy.Trees.Link(next.policy.Snapshot)
+	}
 	for round := 0; err == nil && round < replayRounds; round++ {
 		_, missed := h.takeJournal(new([]batch))
 		next, err = next.replay(missed)

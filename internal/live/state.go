@@ -176,7 +176,7 @@ func (s *State) apply(b batch) (*State, []Change, error) {
 	if len(made) == 0 {
 		return s, nil, nil
 	}
-	snapshot, err := s.policy.Snapshot.Apply(edit.overlay...)
+	snapshot, err := s.policy.Snapshot.Apply(s.policy.Trees.Linking(s.policy.Snapshot, edit.overlay)...)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -9,10 +9,13 @@ import (
 // Admit checks a fact that comes from no file, and gives it in the form in which it is stored.
 // Every such fact passes through here: when it is written, and again when the rules change.
 func (p *Policy) Admit(fact engine.Fact) (engine.Fact, error) {
+	if err := p.Trees.CheckFact(fact); err != nil {
+		return fact, err
+	}
 	return fact, p.Snapshot.Validate(fact)
 }
 
 // AdmitsLike reports whether Admit is sure to answer as another policy's does, for every fact.
 func (p *Policy) AdmitsLike(other *Policy) bool {
-	return maps.Equal(p.Snapshot.Predicates(), other.Snapshot.Predicates())
+	return p.Trees.SameNames(other.Trees) && maps.Equal(p.Snapshot.Predicates(), other.Snapshot.Predicates())
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"time"
 
+	"github.com/rose-ash/pdp/internal/constraints"
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/federation/peers"
 	"github.com/rose-ash/pdp/internal/routes"
@@ -16,8 +17,9 @@ import (
 type Policy struct {
 	Snapshot *engine.Snapshot
 	Revision string
-	Routes   *routes.Table // nil without a routes.yaml
-	Peers    peers.List    // empty without a peers.yaml
+	Routes   *routes.Table      // nil without a routes.yaml
+	Peers    peers.List         // empty without a peers.yaml
+	Trees    *constraints.Trees // nil without a constraints.yaml
 	Warnings diag.List
 	LoadedAt time.Time
 	// Closed, unless it is empty, says why Snapshot may lack a deny. Nothing is allowed then.

@@ -37,5 +37,9 @@ type Prepared struct {
 
 // Prepare adds to a question what the policy derives from it. It leaves q.Facts as they are.
 func (p *Policy) Prepare(q Question) (Prepared, error) {
-	return Prepared{Request: engine.Request{At: q.At, Facts: q.Facts, Budget: q.Budget}}, nil
+	facts, err := p.Trees.WithParents(q.Resource, q.Facts)
+	if err != nil {
+		return Prepared{}, err
+	}
+	return Prepared{Request: engine.Request{At: q.At, Facts: facts, Budget: q.Budget}}, nil
 }

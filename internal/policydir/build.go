@@ -65,6 +65,9 @@ func (b *build) compile() (*policy.Policy, error) {
 		b.warn(f.warnings...)
 	}
 	snapshot, err := b.snapshot(gather(append(failures, b.faults.Err())))
+	if err == nil {
+		snapshot, err = b.placeInTrees(snapshot)
+	}
 	if err != nil {
 		return nil, err
 	}

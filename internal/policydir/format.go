@@ -15,6 +15,7 @@ type format struct {
 }
 
 // formats are compiled in this order, so one may use what an earlier one put in the policy.
+// constraintsFormat stays last.
 var formats = []*format{
 	&datalogFormat,
 	&csvFormat,
@@ -22,6 +23,7 @@ var formats = []*format{
 	&sxFormat,
 	&routesFormat,
 	&peersFormat,
+	&constraintsFormat,
 }
 
 func formatOf(relative string) *format {

@@ -40,7 +40,7 @@ type httpRequest struct {
 }
 
 var reasons = []string{
-	string(decision.Granted), string(decision.Denied), string(decision.NoGrant), "constraint", string(decision.NoRoute),
+	string(decision.Granted), string(decision.Denied), string(decision.NoGrant), string(decision.Constraint), string(decision.NoRoute),
 	string(decision.BadRequest), string(decision.Unauthenticated), string(decision.BadCredentials),
 	string(decision.Preflight), string(decision.BudgetExceeded),
 }
@@ -63,7 +63,7 @@ func parseCases(name string, text []byte) (*caseFile, error) {
 }
 
 func parseCase(node yamlfile.Node, at time.Time) testCase {
-	fields := node.Fields("name", "subject", "action", "resource", "request", "facts", "context", "at",
+	fields := node.Fields("name", "subject", "action", "resource", "request", "facts", "context", "at", "next", "prev",
 		"expect", "reason", "route", "status")
 	c := testCase{
 		name: fields.Get("name").Text(), line: node.Pos().Line,
@@ -76,6 +76,14 @@ func parseCase(node yamlfile.Node, at time.Time) testCase {
 		},
 	}
 	c.reason, c.status = optionalWord(fields.Get("reason"), reasons...), optionalWord(fields.Get("status"), "200", "401", "403")
+	if next := fields.Get("next"); next.Present() {
+		if c.question.Values.Next = next.JSON(); fields.Get("request").Present() {
+			next.Fail("a request's body is its next", "give the request a body")
+		}
+	}
+	if prev := fields.Get("prev"); prev.Present() {
+		c.question.Values.Prev = prev.JSON()
+	}
 	title := fmt.Sprint(c.question.Subject, " ", c.question.Action, " ", c.question.Resource)
 	if request := fields.Get("request"); request.Present() {
 		c.request = parseRequest(request)

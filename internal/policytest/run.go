@@ -77,9 +77,11 @@ func (t *target) route(c *testCase) *decision.Request {
 	if label, matched := table.Match(&request); matched {
 		t.routes[label] = true
 	}
+	routed := *t.policy
+	routed.Routes = table
 	ask := func() *decision.Request {
 		request.At, request.Body = c.question.At, strings.NewReader(c.request.body)
-		return proxy.Question(table, &request, "cli")
+		return proxy.Question(&routed, &request, "cli")
 	}
 	question := ask()
 	if question.Settled == decision.InternalError { // a server would have had its keys by now
@@ -87,6 +89,7 @@ func (t *target) route(c *testCase) *decision.Request {
 		question = ask()
 	}
 	question.Facts = slices.Concat(question.Facts, c.question.Facts)
+	question.Values.Prev = c.question.Values.Prev
 	return question
 }
 

@@ -11,7 +11,9 @@ import (
 	"sync"
 	"unicode/utf8"
 
+	"github.com/rose-ash/pdp/internal/constraints"
 	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/routes"
 )
 
@@ -65,16 +67,16 @@ func (f *front) decide(ctx context.Context, c *check) {
 	if c.refusal == nil {
 		c.refusal = mapSafely(p.Routes, &c.request, &c.mapping)
 	}
-	c.ask(f.name)
+	c.ask(p, f.name)
 	f.decider.Decide(withCallersTrace(ctx, &c.request.Headers), p, &c.question, &c.result)
 	c.answer.build(c, p.Routes)
 }
 
-// Question is what a proxy's check of request would ask of a policy with this table.
-func Question(table *routes.Table, request *routes.Request, front string) *decision.Request {
+// Question is what a proxy's check of request would ask of a policy.
+func Question(p *policy.Policy, request *routes.Request, front string) *decision.Request {
 	c := &check{request: *request}
-	c.refusal = mapSafely(table, &c.request, &c.mapping)
-	c.ask(front)
+	c.refusal = mapSafely(p.Routes, &c.request, &c.mapping)
+	c.ask(p, front)
 	return &c.question
 }
 
@@ -102,7 +104,7 @@ const (
 	maxRecordedWord = 128
 )
 
-func (c *check) ask(front string) {
+func (c *check) ask(p *policy.Policy, front string) {
 	m := &c.mapping
 	requestID, _ := c.request.Headers.Get("x-request-id")
 	c.question = decision.Request{
@@ -119,6 +121,8 @@ func (c *check) ask(front string) {
 		c.question.Settled, c.question.Detail = reasons[c.refusal.Fault], c.refusal.Detail
 	case m.Preflight:
 		c.question.Settled, c.question.Detail = decision.Preflight, "a CORS preflight"
+	case p.Trees.Apply(m.Action, m.Resource):
+		c.question.Values.Next, c.question.Values.Fault = c.request.WrittenValue(constraints.MaxValueBytes)
 	}
 }
 

@@ -22,6 +22,9 @@ const (
 	// Aggregated: Fact is a function and its result, such as {"count", "4"}. From has one step
 	// for each distinct value that was counted or summed, or for the least or greatest one.
 	Aggregated
+	// Violated: a write fails a constraint. Fact is "constraint", the node, the resource at which it
+	// was judged, and the cause; Rule is the expression, if one failed. The engine makes no such step.
+	Violated
 )
 
 // Step is one line of a proof.
@@ -29,7 +32,7 @@ type Step struct {
 	Kind   StepKind
 	Fact   Fact
 	Rule   string // the rule's standard spelling, for a Derived step
-	Origin Origin // of the fact when Stated, of the rule when Derived
+	Origin Origin // of the fact when Stated, of the rule when Derived or Violated
 	From   []int  // the premises; each comes later in the proof than this step
 }
 

@@ -50,7 +50,7 @@ func draw(w io.Writer, steps []engine.Step, n notation) error {
 		step := &steps[i]
 		format, label := n.tested, claim(step)
 		switch step.Kind {
-		case engine.Stated:
+		case engine.Stated, engine.Violated:
 			format, label = n.stated, label+"\n"+place(step.Origin)
 		case engine.Derived:
 			format = n.derived

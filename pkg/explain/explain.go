@@ -93,6 +93,8 @@ func instant(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
 func claim(step *engine.Step) string {
 	fact := step.Fact
 	switch {
+	case step.Kind == engine.Violated:
+		return string(appendViolation(nil, step))
 	case step.Kind == engine.Absent:
 		return "not " + wildcards.Replace(fact.String())
 	case step.Kind == engine.Compared && len(fact) == 3 && isOperator(fact[0]):

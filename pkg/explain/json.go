@@ -29,6 +29,9 @@ func AppendJSON(out []byte, steps []engine.Step) []byte {
 }
 
 func appendStep(out []byte, step *engine.Step) []byte {
+	if step.Kind == engine.Violated {
+		return appendViolationJSON(out, step)
+	}
 	out = append(out, opening(step.Kind)...)
 	for i, name := range step.Fact {
 		if i > 0 {
@@ -105,6 +108,11 @@ type jsonStep struct {
 	Source    string      `json:"source"`
 	Until     time.Time   `json:"until"`
 	From      []int       `json:"from"`
+
+	Constraint string `json:"constraint"`
+	At         string `json:"at"`
+	Cause      string `json:"cause"`
+	Expression string `json:"expression"`
 }
 
 // UnmarshalJSON reads steps. It does not judge them: [Verify] does. A step of no known shape is a
@@ -118,7 +126,7 @@ func (s *Steps) UnmarshalJSON(data []byte) error {
 	for i := range read {
 		step, ok := read[i].step()
 		if !ok {
-			return &StepError{i, `it must have exactly one of "fact", "absent", "compare" and "aggregate", and only that shape's keys`}
+			return &StepError{i, `it must have exactly one of "fact", "absent", "compare", "aggregate" and "constraint", and only that shape's keys`}
 		}
 		steps[i] = step
 	}
@@ -137,6 +145,10 @@ func (j *jsonStep) step() (engine.Step, bool) {
 			step.Kind, step.Fact = engine.StepKind(kind), fact
 			shapes++
 		}
+	}
+	if j.Constraint+j.At+j.Cause+j.Expression != "" {
+		step.Kind, step.Fact, step.Rule = engine.Violated, engine.Fact{"constraint", j.Constraint, j.At, j.Cause}, j.Expression
+		return step, shapes == 0 && j.Constraint != "" && j.Rule == "" && j.From == nil
 	}
 	if step.Kind != engine.Stated {
 		return step, shapes == 1 && j.Rule == "" && j.Source == "" && j.Until.IsZero()

@@ -24,7 +24,12 @@ const (
 // since the line goes to callers. A line that would pass [MaxLine] keeps its start and the deciding
 // grant or deny, and ends in "[cut: N more]". An empty proof appends nothing. AppendLine allocates
 // nothing when out has room.
+//
+// For a write that fails a constraint, the line names the node, the cause, the expression and its place.
 func AppendLine(out []byte, steps []engine.Step) []byte {
+	if len(steps) > 0 && steps[0].Kind == engine.Violated {
+		return appendViolationLine(out, &steps[0])
+	}
 	start := len(out)
 	for i := range steps {
 		if !onLine(&steps[i]) {

@@ -85,7 +85,7 @@ func (t *tree) writeStep(at branch) bool {
 		t.printf("#%d ", at.step)
 	}
 	switch step.Kind {
-	case engine.Stated:
+	case engine.Stated, engine.Violated:
 		t.printf("%s  [%s]\n", claim(step), place(step.Origin))
 	case engine.Derived:
 		t.printf("%s  by rule %d\n", claim(step), t.ruleNumber(step))

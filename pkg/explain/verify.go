@@ -23,7 +23,8 @@ var ErrVerdict = errors.New("the verdict is wrong")
 // own, not the engine's. The question's request facts and time are taken on trust.
 //
 // A wrong answer gives a [*StepError] for the first bad step, or [ErrVerdict]. Any other error means
-// that Verify could not tell.
+// that Verify could not tell. A snapshot holds no write constraints: Verify confirms that a write is
+// permitted, not that it meets them.
 func Verify(snapshot *engine.Snapshot, question Question, answer Answer) error {
 	for _, fact := range question.Facts {
 		if err := snapshot.Validate(fact); err != nil {
@@ -42,6 +43,8 @@ func Verify(snapshot *engine.Snapshot, question Question, answer Answer) error {
 		err = c.Check(question.fact("eff_deny"), answer.Proof)
 	case !answer.Allowed && answer.Reason == "no_grant":
 		err = verifyNoGrant(c, question, answer)
+	case !answer.Allowed && answer.Reason == "constraint":
+		err = errors.New("a snapshot holds no write constraints; use pdp verify")
 	default:
 		err = fmt.Errorf("%w: no proof supports allowed=%t with the reason %q", ErrVerdict, answer.Allowed, answer.Reason)
 	}

@@ -25,7 +25,7 @@ const longProof = 64
 // checkProof refuses what could not be read back, since one such entry would hold up the whole journal.
 func checkProof(proof []engine.Step) error {
 	for i := range proof {
-		if step := &proof[i]; len(step.Fact) == 0 || step.Kind < engine.Stated || step.Kind > engine.Aggregated ||
+		if step := &proof[i]; len(step.Fact) == 0 || step.Kind < engine.Stated || step.Kind > engine.Violated ||
 			step.Kind == engine.Derived && step.Rule == "" {
 			return fmt.Errorf("step %d of the proof lacks its kind, fact or rule", i)
 		}

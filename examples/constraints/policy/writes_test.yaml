@@ -1,0 +1,10 @@
+cases:
+  - {subject: user:red, action: edit, resource: db:/settings, next: {theme: dark}, expect: allow}
+  - {subject: user:red, action: edit, resource: db:/settings, next: {theme: pink}, expect: deny, reason: constraint}
+  - {subject: user:red, action: edit, resource: db:/settings/page_size, next: null, expect: allow}
+  - {subject: user:ann, action: edit, resource: db:/settings/theme, next: dark, expect: deny, reason: constraint}
+  - request: {method: PUT, url: /db/names/ann, as: user:ann, body: '{"first": "Ann"}'}
+    expect: allow
+  - request: {method: DELETE, url: /db/names, as: user:red}
+    expect: deny
+    reason: constraint

@@ -1,0 +1,48 @@
+package routes
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/rose-ash/pdp/internal/diag"
+)
+
+// Outline is a route as other files of a policy review it. In its templates the rest of a path is
+// always spelt {name...}.
+type Outline struct {
+	Name      string
+	Pos       diag.Pos
+	Resource  string
+	Actions   map[string]string // of PUT, POST, PATCH and DELETE
+	AnyMethod bool              // one action serves them all
+}
+
+// Outlines describes the routes, in order.
+func (t *Table) Outlines() []Outline {
+	if t == nil {
+		return nil
+	}
+	outlines := make([]Outline, len(t.routes))
+	for i := range t.routes {
+		r := &t.routes[i]
+		outlines[i] = Outline{Name: r.name, Pos: r.pos, Resource: r.resource.outline(), Actions: map[string]string{}, AnyMethod: r.action != nil}
+		for _, method := range []string{http.MethodPut, http.MethodPost, http.MethodPatch, http.MethodDelete} {
+			if action := r.actionFor(method); action != nil {
+				outlines[i].Actions[method] = action.outline()
+			}
+		}
+	}
+	return outlines
+}
+
+func (t *template) outline() string {
+	text := t.prefix
+	for _, p := range t.parts {
+		name := p.variable.String()
+		if p.variable.kind == fromRest {
+			name = strings.TrimSuffix(name, "}") + "...}"
+		}
+		text += name + p.suffix
+	}
+	return text
+}

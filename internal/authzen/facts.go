@@ -74,7 +74,7 @@ func (f *flattener) value(key string, text json.RawMessage, depth int) error {
 	if depth > maxDepth {
 		return invalid("%s nests more than %d deep at %s", f.path, maxDepth, diag.Quote(key))
 	}
-	if err := f.fits(key, key); err != nil {
+	if err := f.fits(key, ""); err != nil {
 		return err
 	}
 	switch text[0] {
@@ -115,11 +115,11 @@ func (f *flattener) admit(key, value string) error {
 	if f.values++; f.values > maxValues {
 		return invalid("%s has more than %d values; send only those that the policy reads", f.path, maxValues)
 	}
-	return f.fits(key, key, value)
+	return f.fits(key, value)
 }
 
-func (f *flattener) fits(key string, texts ...string) error {
-	if slices.ContainsFunc(texts, func(text string) bool { return len(text) > syntax.MaxNameBytes }) {
+func (f *flattener) fits(key, value string) error {
+	if max(len(key), len(value)) > syntax.MaxNameBytes {
 		return invalid("in %s, the key or the value of %s is over %d bytes; shorten it, or leave it out", f.path, diag.Quote(key), syntax.MaxNameBytes)
 	}
 	return nil

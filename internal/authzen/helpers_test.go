@@ -1,4 +1,3 @@
-// Package authzen_test holds the AuthZEN calls to the specification, over HTTP.
 package authzen_test
 
 import (

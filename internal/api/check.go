@@ -36,6 +36,7 @@ type CheckAnswer struct {
 	Allowed    bool            `json:"allowed"`
 	Reason     decision.Reason `json:"reason"`
 	Detail     string          `json:"detail,omitempty"`
+	Missing    []string        `json:"missing,omitempty"`
 	Proof      explain.Steps   `json:"proof"`
 	WhyNot     []explain.Miss  `json:"why_not,omitzero"`
 	Revision   string          `json:"revision"`
@@ -45,7 +46,7 @@ type CheckAnswer struct {
 // NewCheckAnswer describes a result, and shares its proof.
 func NewCheckAnswer(result *decision.Result) CheckAnswer {
 	return CheckAnswer{
-		Allowed: result.Allowed, Reason: result.Reason, Detail: result.Detail,
+		Allowed: result.Allowed, Reason: result.Reason, Detail: result.Detail, Missing: result.Missing,
 		Proof: result.Proof.Steps, Revision: result.Revision, DecisionID: result.ID,
 	}
 }

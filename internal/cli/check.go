@@ -78,7 +78,7 @@ func (c *checkCommand) checkOne(cmd *cobra.Command, subject, action, resource st
 	if isUndecided(&result) {
 		return errors.New(result.Detail)
 	}
-	if result.Reason == decision.BudgetExceeded {
+	if result.Reason == decision.BudgetExceeded || result.Reason == decision.Conditional && !c.asJSON {
 		printFaults(cmd, "warning", errors.New(result.Detail))
 	}
 	if result.LacksValue {

@@ -11,6 +11,7 @@ import (
 	"github.com/rose-ash/pdp/internal/live"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policydir"
+	"github.com/rose-ash/pdp/internal/written"
 )
 
 // loadPolicy compiles the policy for a command that needs no server, and prints its warnings.
@@ -62,6 +63,9 @@ func loadWritten(holder *live.Holder, dataDir string) error {
 		return err
 	}
 	defer db.Close()
-	_, err = db.Load(holder)
+	content, err := db.Load(holder)
+	if text := content.Documents[written.SchemaName]; err == nil && text != "" {
+		return holder.SetDocument(written.SchemaDocument(text), nil)
+	}
 	return err
 }

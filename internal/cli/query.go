@@ -9,6 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/schema"
+	"github.com/rose-ash/pdp/internal/syntax"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -59,7 +61,8 @@ func (c *queryCommand) run(cmd *cobra.Command, text string) error {
 	if err != nil {
 		return err
 	}
-	session, err := p.Begin(policy.Question{At: c.policy.at.instant(), Facts: c.facts, Budget: c.budget})
+	constants, negates := surveyQuery(text)
+	session, err := p.Begin(policy.Question{At: c.policy.at.instant(), Facts: c.facts, Budget: c.budget, Others: constants})
 	if err != nil {
 		return err
 	}
@@ -71,6 +74,13 @@ func (c *queryCommand) run(cmd *cobra.Command, text string) error {
 	if err != nil {
 		return err
 	}
+	if missing := session.Missing(); len(missing) > 0 {
+		conditional := &schema.ConditionalError{Missing: missing}
+		if negates {
+			return fmt.Errorf("%w; give it with --context", conditional)
+		}
+		printFaults(cmd, "warning", fmt.Errorf("%w; what is conditional is left out", conditional))
+	}
 	answer := queryAnswer{Variables: append([]string{}, variables...), Results: append([][]string{}, rows...), Revision: p.Revision}
 	if len(variables) > 0 {
 		return c.print(cmd, answer)
@@ -80,6 +90,20 @@ func (c *queryCommand) run(cmd *cobra.Command, text string) error {
 	}
 	answer.Results[0] = []string{}
 	return c.print(cmd, answer)
+}
+
+// surveyQuery gives a query's constants, and says whether a missing fact could add to its answers.
+func surveyQuery(text string) (constants []string, negates bool) {
+	body, _ := syntax.ParseBody("query", text) // the engine reports its faults
+	for _, literal := range body {
+		negates = negates || literal.Kind == syntax.Negative || literal.Kind == syntax.Aggregate
+		for _, term := range literal.Args {
+			if !term.Variable {
+				constants = append(constants, term.Text)
+			}
+		}
+	}
+	return constants, negates
 }
 
 func (c *queryCommand) print(cmd *cobra.Command, answer queryAnswer) error {

@@ -19,6 +19,7 @@ const (
 	Denied           Reason = "denied"
 	NoGrant          Reason = "no_grant"
 	Constraint       Reason = "constraint"
+	Conditional      Reason = "conditional"
 	NoRoute          Reason = "no_route"
 	BadRequest       Reason = "bad_request"
 	Unauthenticated  Reason = "unauthenticated"
@@ -61,6 +62,7 @@ type Result struct {
 	DryRun   bool // a proxy lets the request through whatever Allowed says
 	Reason   Reason
 	Detail   string       // the cause, when the reason is neither Granted, Denied nor NoGrant
+	Missing  []string     // the context that caveats lacked, when the reason is Conditional
 	Proof    engine.Proof // of permit, of the blocking eff_deny, a violated constraint, or empty
 	Line     string       // the one-line proof, for the header and the span
 	Revision string

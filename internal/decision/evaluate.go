@@ -56,7 +56,7 @@ func prove(session policy.Session, request *Request, proof *engine.Proof) (Reaso
 	if ok, err := session.Prove(goal, proof); ok || err != nil {
 		return Denied, err
 	}
-	return NoGrant, nil
+	return noGrant(session)
 }
 
 func (r *Result) fail(err error) {
@@ -67,5 +67,6 @@ func (r *Result) fail(err error) {
 		r.Reason = BudgetExceeded
 	case errors.Is(err, engine.ErrRequest):
 		r.Reason = BadRequest
+		r.noteConditional(err)
 	}
 }

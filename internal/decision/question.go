@@ -13,18 +13,18 @@ func (r *Request) question(at time.Time) policy.Question {
 }
 
 // explainable gives a request as package explain takes it, with all that the policy adds.
-func explainable(p *policy.Policy, request *Request, at time.Time) (explain.Question, error) {
+func explainable(p *policy.Policy, request *Request, at time.Time) (explain.Question, policy.Prepared, error) {
 	prepared, err := p.Prepare(request.question(at))
 	return explain.Question{
 		Subject: request.Subject, Action: request.Action, Resource: request.Resource,
 		At: at, Facts: prepared.Facts, External: prepared.External, Ask: prepared.Ask,
-	}, err
+	}, prepared, err
 }
 
 // WhyNot gives the nearest misses of a request that was decided at a time. It is never nil, so that
 // a caller who asked gets a list.
 func WhyNot(p *policy.Policy, request *Request, at time.Time) []explain.Miss {
-	question, err := explainable(p, request, at)
+	question, _, err := explainable(p, request, at)
 	if err != nil {
 		return []explain.Miss{}
 	}
@@ -33,7 +33,7 @@ func WhyNot(p *policy.Policy, request *Request, at time.Time) []explain.Miss {
 
 // Verify is explain.Verify, and the constraints, for a request that was decided at request.At.
 func Verify(p *policy.Policy, request *Request, answer explain.Answer) error {
-	question, err := explainable(p, request, request.At)
+	question, prepared, err := explainable(p, request, request.At)
 	if err != nil {
 		return err
 	}
@@ -42,6 +42,9 @@ func Verify(p *policy.Policy, request *Request, answer explain.Answer) error {
 	}
 	if answer.Reason == string(Constraint) {
 		return fmt.Errorf("%w: the reason is constraint, but the request is no write to a tree", explain.ErrVerdict)
+	}
+	if answer.Reason == string(Conditional) {
+		return verifyConditional(p, question, &prepared, answer)
 	}
 	return explain.Verify(p.Snapshot, question, answer)
 }

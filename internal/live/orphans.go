@@ -66,7 +66,7 @@ func (s *State) survey(layer string) *orphanage {
 			if len(o.groups) == 0 || o.groups[len(o.groups)-1].Predicate != predicate {
 				o.groups = append(o.groups, OrphanGroup{
 					Source: layer, Predicate: predicate, Example: e.Fact.String(),
-					Cause: fmt.Sprint(fit(s.policy, e.Fact)), Restricts: restricting[predicate],
+					Cause: fmt.Sprint(fit(s.policy, e.Fact)), Restricts: restricting[predicate] || restrictsAsRelation(predicate, restricting),
 				})
 			}
 			o.groups[len(o.groups)-1].Facts++

@@ -68,6 +68,10 @@ func (h *Holder) Write(updates []Update, now time.Time, keep func([]Change) erro
 // Vet checks updates against the rules, each other and every source but the written layer, and gives
 // them in their stored form. Its error is an *UpdateError.
 func (s *State) Vet(updates []Update, now time.Time) ([]Update, error) {
+	updates, err := s.resolveRelationships(updates, now)
+	if err != nil {
+		return nil, err
+	}
 	vetted, seen := make([]Update, len(updates)), make(map[string]int, len(updates))
 	for i, u := range updates {
 		u, err := s.admit(u)

@@ -3,6 +3,7 @@ package policy
 import (
 	"maps"
 
+	"github.com/rose-ash/pdp/internal/schema"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -12,10 +13,14 @@ func (p *Policy) Admit(fact engine.Fact) (engine.Fact, error) {
 	if err := p.Trees.CheckFact(fact); err != nil {
 		return fact, err
 	}
+	if p.Schema != nil && schema.IsRelationship(fact) {
+		return p.admitRelationship(fact)
+	}
 	return fact, p.Snapshot.Validate(fact)
 }
 
 // AdmitsLike reports whether Admit is sure to answer as another policy's does, for every fact.
 func (p *Policy) AdmitsLike(other *Policy) bool {
-	return p.Trees.SameNames(other.Trees) && maps.Equal(p.Snapshot.Predicates(), other.Snapshot.Predicates())
+	return p.schemaDigest() == other.schemaDigest() && p.Trees.SameNames(other.Trees) &&
+		maps.Equal(p.Snapshot.Predicates(), other.Snapshot.Predicates())
 }

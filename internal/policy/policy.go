@@ -9,6 +9,7 @@ import (
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/federation/peers"
 	"github.com/rose-ash/pdp/internal/routes"
+	"github.com/rose-ash/pdp/internal/schema"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -20,6 +21,7 @@ type Policy struct {
 	Routes   *routes.Table      // nil without a routes.yaml
 	Peers    peers.List         // empty without a peers.yaml
 	Trees    *constraints.Trees // nil without a constraints.yaml
+	Schema   *schema.Schema     // nil without one
 	Warnings diag.List
 	LoadedAt time.Time
 	// Closed, unless it is empty, says why Snapshot may lack a deny. Nothing is allowed then.

@@ -3,12 +3,14 @@ package policy
 import (
 	"time"
 
+	"github.com/rose-ash/pdp/internal/schema"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
 // Question is what a session is opened for. A look-up leaves the name that it lists empty.
 type Question struct {
 	Subject, Resource string
+	Others            []string // further names that are asked about as subjects
 	At                time.Time
 	Facts             []engine.Fact // the request facts, those of its Context among them
 	Budget            int           // as in engine.Request
@@ -17,6 +19,8 @@ type Question struct {
 // Session is an engine session that has all that the policy adds to a request.
 type Session struct {
 	*engine.Session
+
+	judge *schema.Judge
 }
 
 // Begin opens a session. Every question to a policy goes through here, or through Prepare.
@@ -26,13 +30,15 @@ func (p *Policy) Begin(q Question) (Session, error) {
 	if err != nil {
 		return Session{}, err
 	}
-	return Session{Session: p.Snapshot.Begin(prepared.Request)}, nil
+	return Session{p.Snapshot.Begin(prepared.Request), prepared.judge}, nil
 }
 
 // Prepared is a question in the engine's terms, for code that opens sessions of its own.
 type Prepared struct {
 	engine.Request
 	External []string // the predicates that Ask answers
+
+	judge *schema.Judge
 }
 
 // Prepare adds to a question what the policy derives from it. It leaves q.Facts as they are.
@@ -41,5 +47,10 @@ func (p *Policy) Prepare(q Question) (Prepared, error) {
 	if err != nil {
 		return Prepared{}, err
 	}
-	return Prepared{Request: engine.Request{At: q.At, Facts: facts, Budget: q.Budget}}, nil
+	prepared := Prepared{Request: engine.Request{At: q.At, Facts: facts, Budget: q.Budget}}
+	if p.Schema == nil {
+		return prepared, nil
+	}
+	err = p.addSchema(&prepared, &q)
+	return prepared, err
 }

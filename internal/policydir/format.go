@@ -21,6 +21,8 @@ var formats = []*format{
 	&csvFormat,
 	&tsvFormat,
 	&sxFormat,
+	&schemaFormat,
+	&relationshipsFormat,
 	&routesFormat,
 	&peersFormat,
 	&constraintsFormat,

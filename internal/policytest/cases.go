@@ -42,7 +42,7 @@ type httpRequest struct {
 var reasons = []string{
 	string(decision.Granted), string(decision.Denied), string(decision.NoGrant), string(decision.Constraint), string(decision.NoRoute),
 	string(decision.BadRequest), string(decision.Unauthenticated), string(decision.BadCredentials),
-	string(decision.Preflight), string(decision.BudgetExceeded),
+	string(decision.Preflight), string(decision.BudgetExceeded), string(decision.Conditional),
 }
 
 func parseCases(name string, text []byte) (*caseFile, error) {

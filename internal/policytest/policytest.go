@@ -28,6 +28,7 @@ type kind struct {
 
 // kinds are tried in this order.
 var kinds = []*kind{
+	&validationFiles,
 	&caseFiles,
 }
 

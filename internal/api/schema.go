@@ -1,0 +1,145 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/schema"
+	"github.com/rose-ash/pdp/internal/written"
+	"github.com/rose-ash/pdp/pkg/engine"
+)
+
+const maxSchemaBytes = 4 << 20
+
+func init() {
+	register(func(a *API) {
+		a.Read(http.MethodGet, "/v1/schema", a.getSchema)
+		a.Read(http.MethodGet, "/v1/expand", a.getExpand)
+	})
+}
+
+// SchemaWriter replaces the stored schema, and with "" removes it.
+type SchemaWriter func(ctx context.Context, text string) (written.Receipt, error)
+
+// ServeSchemaWrites adds PUT /v1/schema.
+func (a *API) ServeSchemaWrites(write SchemaWriter) {
+	a.Write(http.MethodPut, "/v1/schema", func(w http.ResponseWriter, r *http.Request) error {
+		text, err := readSchema(w, r)
+		if err != nil {
+			return err
+		}
+		receipt, err := write(context.WithoutCancel(r.Context()), text)
+		if err != nil {
+			return a.schemaProblem(err)
+		}
+		return writeJSON(w, receipt)
+	})
+}
+
+type schemaAnswer struct {
+	Schema   string   `json:"schema"`
+	Stored   bool     `json:"stored"`
+	Files    []string `json:"files"`
+	Revision string   `json:"revision"`
+}
+
+func (a *API) getSchema(w http.ResponseWriter, r *http.Request) error {
+	q, err := readQuery(r, "at_least")
+	if err != nil {
+		return err
+	}
+	if err := a.awaitToken(r, q["at_least"]); err != nil {
+		return err
+	}
+	p := a.Decider.Policy()
+	answer := schemaAnswer{Files: []string{}, Revision: p.Revision}
+	if p.Schema != nil {
+		var texts []string
+		for _, file := range p.Schema.Files {
+			if texts, answer.Stored = append(texts, file.Text), file.Name == written.SchemaName; !answer.Stored {
+				answer.Files = append(answer.Files, file.Name)
+			}
+		}
+		answer.Schema = strings.Join(texts, "\n")
+	}
+	return writeJSON(w, answer)
+}
+
+// readSchema takes {"schema": text} or the text itself, which cannot start with a brace.
+func readSchema(w http.ResponseWriter, r *http.Request) (string, error) {
+	if _, err := readQuery(r); err != nil {
+		return "", err
+	}
+	body, err := readBody(w, r, maxSchemaBytes)
+	if err != nil {
+		return "", err
+	}
+	text, given := string(body), len(bytes.TrimSpace(body)) > 0
+	if bytes.HasPrefix(bytes.TrimSpace(body), []byte("{")) {
+		asked, err := decodeJSON[struct {
+			Schema *string `json:"schema"`
+		}](body)
+		if err != nil {
+			return "", err
+		}
+		if given = asked.Schema != nil; given {
+			text = *asked.Schema
+		}
+	}
+	switch {
+	case !given:
+		return "", badRequest(`the body has no schema; send its text, or {"schema": ""} to remove the stored one`)
+	case strings.ContainsRune(text, 0):
+		return "", badRequest("the schema holds the character U+0000, which a database cannot store; remove it")
+	}
+	return text, nil
+}
+
+func (a *API) schemaProblem(err error) error {
+	if _, orphans := errors.AsType[*live.OrphanError](err); orphans || errors.Is(err, written.ErrTwoSchemas) {
+		return Problemf(http.StatusConflict, "%v", err)
+	}
+	if _, faulty := errors.AsType[*diag.Error](err); faulty {
+		return badRequest("%v", err)
+	}
+	return a.storeProblem(err)
+}
+
+// Expansion is the answer of /v1/expand.
+type Expansion struct {
+	Tree     *schema.Node `json:"tree"`
+	Revision string       `json:"revision"`
+}
+
+func (a *API) getExpand(w http.ResponseWriter, r *http.Request) error {
+	q, err := readQuery(r, "permission", "resource", "at_least")
+	if err != nil {
+		return err
+	}
+	for _, role := range []string{"permission", "resource"} {
+		if err := CheckName(role, q[role]); err != nil {
+			return err
+		}
+	}
+	if err := a.awaitToken(r, q["at_least"]); err != nil {
+		return err
+	}
+	p := a.Decider.Policy()
+	root, err := p.Expand(policy.Question{Resource: q["resource"], At: time.Now()}, q["permission"])
+	switch {
+	case errors.Is(err, policy.ErrNoSchema), errors.Is(err, engine.ErrRequest):
+		return badRequest("%v", err)
+	case errors.Is(err, schema.ErrTreeTooLarge), errors.Is(err, engine.ErrBudget):
+		return Problemf(http.StatusUnprocessableEntity, "%v; expand a part of it, or list its subjects with /v1/subjects", err)
+	case err != nil:
+		return err
+	}
+	return writeJSON(w, Expansion{root, p.Revision})
+}

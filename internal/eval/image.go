@@ -27,23 +27,20 @@ func Link(program *plan.Program, s *store.Store) *Image {
 	for _, constant := range program.Constants {
 		image.constants = append(image.constants, s.Find(constant))
 	}
-	for image.widenGuards() {
-	}
+	program.Saturate(image.widenGuards)
 	return image
 }
 
 // With returns the image over a store that Apply made from its own.
 func (i *Image) With(s *store.Store) *Image { return &Image{i.Program, s, i.constants, i.guards} }
 
-// widenGuards is one round towards their least fixpoint. It reports whether any grew.
-func (i *Image) widenGuards() (grew bool) {
-	for _, rule := range i.Program.AllRules {
-		for column, term := range rule.Head {
-			mask := i.narrowestGuard(rule, term)
-			i.guards[rule.GuardAt+column] = mask
-			if whole := &i.guards[rule.Predicate.GuardAt+column]; mask&^*whole != 0 {
-				*whole, grew = *whole|mask, true
-			}
+// widenGuards sets a rule's guards, and reports whether those of its predicate grew.
+func (i *Image) widenGuards(rule *plan.Rule) (grew bool) {
+	for column, term := range rule.Head {
+		mask := i.narrowestGuard(rule, term)
+		i.guards[rule.GuardAt+column] = mask
+		if whole := &i.guards[rule.Predicate.GuardAt+column]; mask&^*whole != 0 {
+			*whole, grew = *whole|mask, true
 		}
 	}
 	return grew

@@ -147,7 +147,7 @@ func (m *Machine) try(op *plan.Op, value ID, registers []ID, out *table) bool {
 func (m *Machine) keys(op *plan.Op, registers []ID, out *table) (stopped bool) {
 	mark := m.View.Mark()
 	keys := m.View.Keys(op.Relation)
-	m.spend((m.View.Mark() - mark) / 16)
+	m.spend((m.View.Mark() - mark + m.View.KeysCost(op.Relation)) / 16)
 	for _, key := range keys {
 		if stopped = m.try(op, key, registers, out); stopped {
 			break
@@ -168,6 +168,7 @@ func (m *Machine) each(op *plan.Op, registers []ID, out *table) bool {
 }
 
 func (m *Machine) prefixed(op *plan.Op, registers []ID, out *table) bool {
+	m.spend(m.View.NamesCost() / 16)
 	names := m.View.Names(store.Span{Prefix: m.View.Name(m.value(op.Args[1], registers))})
 	for id := names.Next(); id != store.Unit; id = names.Next() {
 		if m.try(op, id, registers, out) {

@@ -28,7 +28,9 @@ type Use struct {
 }
 
 // SameKind reports whether two uses are of one predicate and arity.
-func (u Use) SameKind(other Use) bool { return u.Predicate == other.Predicate && u.Arity == other.Arity }
+func (u Use) SameKind(other Use) bool {
+	return u.Predicate == other.Predicate && u.Arity == other.Arity
+}
 
 // MaxRules bounds a program.
 const MaxRules = 100_000
@@ -72,7 +74,9 @@ func Compile(modules []Module, uses []Use, catalog *store.Catalog) (*Program, er
 		return nil, c.errors
 	}
 	p.Constants = c.constants.texts
-	p.planAll()
+	if err := p.planWithinLimit(); err != nil {
+		return nil, err
+	}
 	return p, nil
 }
 
@@ -242,14 +246,13 @@ func (p *Program) planAll() {
 
 // markComputed finds the columns that an aggregate's result can flow to.
 func (p *Program) markComputed() {
-	for changed := true; changed; {
-		changed = false
-		for _, rule := range p.Rules {
-			if columns := rule.computedColumns(); columns&^rule.Predicate.Computed != 0 {
-				rule.Predicate.Computed, changed = rule.Predicate.Computed|columns, true
-			}
+	p.Saturate(func(rule *Rule) bool {
+		before := rule.Predicate.Computed
+		if !rule.Stored {
+			rule.Predicate.Computed |= rule.computedColumns()
 		}
-	}
+		return rule.Predicate.Computed != before
+	})
 }
 
 func (r *Rule) computedColumns() (columns uint32) {

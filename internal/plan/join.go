@@ -35,6 +35,8 @@ func (p *Program) clauses(proc *Proc) []*Clause {
 }
 
 func (p *Program) clause(rule *Rule, mode Mode) *Clause {
+	p.effort.begin(rule)
+	defer p.effort.end()
 	j := p.newJoiner(rule)
 	j.waiting, j.needed, j.subgoal = slices.Clone(rule.Body), rule.Head, mode&tabled != 0
 	clause := &Clause{Rule: rule, Registers: rule.Variables + 1, Guard: -1}

@@ -32,6 +32,7 @@ type Program struct {
 	// Ground procedures exist from the start, so a check takes no lock. Others are made on demand.
 	planning sync.Mutex
 	tags     uint32
+	effort   *effort // nil once the program has compiled
 }
 
 // Predicate is a predicate with all that is known of it.

@@ -40,14 +40,14 @@ func (c *compiler) checkComponent(members []*Predicate) {
 	tangled, reported := false, false
 	for _, member := range members {
 		for rule, literal := range member.calls {
-			if !slices.Contains(members, literal.Predicate) {
+			if literal.Predicate.Component != member.Component { // callees have their numbers by now
 				continue
 			}
 			member.Recursive = true
 			if literal.Kind == syntax.Negative && rule.Relaxed {
 				tangled = true
 			} else if literal.Kind != syntax.Positive && !reported {
-				c.report(cycleError(members, member, literal))
+				c.report(cycleError(member, literal))
 				reported = true
 			}
 		}
@@ -107,7 +107,7 @@ func components(predicates []*Predicate) [][]*Predicate {
 }
 
 // cycleError names the shortest way from the negated or aggregated predicate back to head.
-func cycleError(members []*Predicate, head *Predicate, through *Literal) *diag.Error {
+func cycleError(head *Predicate, through *Literal) *diag.Error {
 	type arrival struct {
 		from *Predicate
 		by   *Literal
@@ -115,7 +115,7 @@ func cycleError(members []*Predicate, head *Predicate, through *Literal) *diag.E
 	arrived := map[*Predicate]arrival{through.Predicate: {head, through}}
 	for queue := []*Predicate{through.Predicate}; len(queue) > 0; queue = queue[1:] {
 		for _, literal := range queue[0].calls {
-			if _, seen := arrived[literal.Predicate]; !seen && literal.Predicate.Component == head.Component && slices.Contains(members, literal.Predicate) {
+			if _, seen := arrived[literal.Predicate]; !seen && literal.Predicate.Component == head.Component {
 				arrived[literal.Predicate], queue = arrival{queue[0], literal}, append(queue, literal.Predicate)
 			}
 		}

@@ -53,6 +53,9 @@ func (v *View) Names(span Span) Names {
 	return names
 }
 
+// NamesCost is how many names Names must look through.
+func (v *View) NamesCost() int { return v.store.added.count + len(v.names) }
+
 // Next returns the next name, or Unit at the end.
 func (n *Names) Next() ID {
 	from := &n.base

@@ -91,6 +91,8 @@ type instant struct {
 var (
 	never     = instant{seconds: math.MaxInt64}
 	beginning = instant{seconds: math.MinInt64}
+	// latest is the last second that RFC 3339 can spell in UTC, as proofs and records must.
+	latest = instantOf(time.Date(9999, time.December, 31, 23, 59, 59, 0, time.UTC))
 )
 
 func instantOf(t time.Time) instant { return instant{t.Unix(), int32(t.Nanosecond())} }
@@ -99,7 +101,10 @@ func expiry(until time.Time) instant {
 	if until.IsZero() {
 		return never
 	}
-	return instantOf(until)
+	if end := instantOf(until); !end.after(latest) {
+		return end
+	}
+	return latest
 }
 
 func (i instant) after(other instant) bool {

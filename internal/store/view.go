@@ -322,6 +322,14 @@ func (v *View) Keys(relation *Relation) []ID {
 	return v.scratch[start:]
 }
 
+// KeysCost is about how many facts Keys must look through.
+func (v *View) KeysCost(relation *Relation) int {
+	if o := v.store.overlay; o != nil && o.mask&v.store.Bit(relation.first) != 0 {
+		return len(v.entries) + o.facts
+	}
+	return len(v.entries)
+}
+
 // MayHold is false only if the relation has no stored or request fact.
 func (v *View) MayHold(relation *Relation) bool {
 	mark := v.Mark()

@@ -89,7 +89,7 @@ func (b *bench) measureWrites() error {
 		}
 		costs = append(costs, c)
 	}
-	perRound := b.facts / 30 / b.rounds // in all, about enough to fill the larger server's overlay once
+	perRound := b.facts / 50 / b.rounds // in all, enough to make the larger server fold
 	for range b.rounds {
 		for _, c := range costs {
 			if err := c.write(max(1, perRound)); err != nil {

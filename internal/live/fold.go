@@ -26,10 +26,10 @@ func (h *Holder) Fold() error {
 // large, so a larger one may have a larger overlay.
 func (s *State) Fullness() float64 {
 	snapshot := s.policy.Snapshot
-	return float64(snapshot.Pending()) / float64(max(smallLayer, snapshot.Len()/64))
+	return float64(snapshot.Pending()) / float64(max(smallLayer, snapshot.Len()/128))
 }
 
-// KeepFolded folds whenever the overlay is full, or an eighth full and at rest, until ctx ends.
+// KeepFolded folds whenever the overlay is full, or a sixteenth full and at rest, until ctx ends.
 // A fold that fails loses nothing, and is tried again.
 func (h *Holder) KeepFolded(ctx context.Context, failed func(error)) {
 	full := make(chan struct{}, 1)
@@ -51,7 +51,7 @@ func (h *Holder) KeepFolded(ctx context.Context, failed func(error)) {
 			revision := h.Policy().Revision
 			atRest, seen, wake = revision == seen, revision, full
 		}
-		if fullness := h.State().Fullness(); fullness >= 1 || atRest && fullness >= 1.0/8 {
+		if fullness := h.State().Fullness(); fullness >= 1 || atRest && fullness >= 1.0/16 {
 			if err := h.Fold(); err != nil {
 				wake = nil // until the next tick
 				failed(err)

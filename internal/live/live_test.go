@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -76,11 +77,26 @@ func (f fixture) replace(layer string, entries []live.Entry) {
 
 // Whatever the way there, the same content must give the same entries and the same revision.
 func TestAnyHistoryEndsAsItsContentLoadedAfresh(t *testing.T) {
+	t.Run("alone", func(t *testing.T) { walkHistory(t, "", 200, 1) })
+	// Beside this many facts, a compile shares the snapshot's store and does not build a new one.
+	var bulk strings.Builder
+	for i := range 50_000 {
+		fmt.Fprintf(&bulk, "child_of(c%d, p).\n", i)
+	}
+	t.Run("beside a large file", func(t *testing.T) { walkHistory(t, bulk.String(), 60, 20) })
+}
+
+func walkHistory(t *testing.T, bulk string, steps, compareEvery int) {
+	start := func(t *testing.T, rules string) fixture {
+		f := fixture{new(live.Holder), t, testkit.Dir(t, map[string]string{"bulk.dl": bulk})}
+		f.must(f.edit(rules))
+		return f
+	}
 	random := rand.New(rand.NewPCG(1, 2))
 	allRules := []string{"grant(a0, read, b0).\n", authorRule, "grant(U, edit, doc) :- author(U).\n"}
 	rules, model := allRules[0], map[string]map[string]live.Entry{live.Written: {}, "peer:alpha": {}}
 	f := start(t, rules)
-	for step := range 200 {
+	for step := range steps {
 		layer := []string{live.Written, "peer:alpha"}[random.IntN(2)]
 		switch random.IntN(8) {
 		case 0:
@@ -104,6 +120,9 @@ func TestAnyHistoryEndsAsItsContentLoadedAfresh(t *testing.T) {
 			}
 			_, err := f.Apply(layer, changes)
 			f.must(err)
+		}
+		if (step+1)%compareEvery != 0 {
+			continue
 		}
 		fresh := start(t, rules)
 		for name, want := range model {

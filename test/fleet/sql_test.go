@@ -100,6 +100,7 @@ func everyKindOfStatement(t *testing.T, s site) {
 		{app + "SELECT pdp.delete_fact('{grant,a,read,doc}');" + touch("a") + touch("d") + "DELETE FROM pdp.facts WHERE fact[2] = 'd'", "a c"},
 		{"UPDATE pdp.facts SET until = '2001-01-01' WHERE fact[2] = 'c'; SELECT pdp.prune()", "a"},
 		{"TRUNCATE pdp.facts;" + touch("e"), "e"},
+		{"INSERT INTO pdp.facts SELECT ARRAY['grant', 'f' || n, 'read', 'doc'] FROM generate_series(1, 2) n", "e f1 f2"},
 	} {
 		expectGrants(t, sidecar, s.sql(t, step.statements), step.subjects)
 	}
@@ -252,6 +253,10 @@ func theSampleDatabase(t *testing.T, s site) {
 	sidecar := s.serve(t)
 	expectGrants(t, sidecar, sidecar.Write(t, "touch grant cy read doc"), "bob cy")
 	testkit.Contains(t, testkit.MustRun(t, sidecar.Command(t, "audit", "list", "--postgres", s.url, "--subject", "bob")), "bob")
+	tail := testkit.Start(t, sidecar.Command(t, "audit", "tail", "-f", "--postgres", s.url))
+	tail.Await(t, "the old record", func() bool { return strings.Contains(tail.Output(), "bob") })
+	sidecar.Expect(t, "newcomer read doc", "", "no_grant")
+	tail.Await(t, "the new record", func() bool { return strings.Contains(tail.Output(), "newcomer") })
 }
 
 // incompressible gives text that PostgreSQL cannot squeeze into an index entry.

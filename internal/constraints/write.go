@@ -2,6 +2,7 @@ package constraints
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"time"
 
@@ -44,6 +45,15 @@ func (v *Violation) Step() engine.Step {
 	return engine.Step{Kind: engine.Violated, Fact: engine.Fact{"constraint", v.Node, v.At, v.Cause}, Rule: v.Expression, Origin: v.Origin}
 }
 
+const lockedBy = "unwritable, since it lies above the wildchild "
+
+// BlamesRequest reports whether a proof is of a write that failed on its own form, such as a bad
+// body, and not on an expression or a lock. Asking again without the value cannot repeat that.
+func BlamesRequest(proof []engine.Step) bool {
+	return len(proof) == 1 && proof[0].Kind == engine.Violated && proof[0].Rule == "" &&
+		!slices.ContainsFunc(proof[0].Fact, func(text string) bool { return strings.HasPrefix(text, lockedBy) })
+}
+
 // Check gives the first violation from the root down, or nil. Apply must hold for the resource.
 func (t *Trees) Check(w *Write) *Violation {
 	tree, path := t.find(w.Resource)
@@ -56,7 +66,7 @@ func (t *Trees) Check(w *Write) *Violation {
 	trail := c.follow(root, keys)
 	last := trail[len(trail)-1]
 	if lock := last.node.lock; lock != nil && len(trail) > len(keys) {
-		return c.violation(last, lock.line, "unwritable, since it lies above the wildchild "+lock.name)
+		return c.violation(last, lock.line, lockedBy+lock.name)
 	}
 	next, nextFault := given("next", w.Next)
 	prev, prevFault := given("prev", w.Prev)

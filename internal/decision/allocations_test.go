@@ -2,11 +2,19 @@
 
 package decision
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/rose-ash/pdp/internal/constraints"
+)
 
 // The race detector makes pools drop what they are given, so this test runs without it.
 func TestADecisionAllocatesOnlyItsIDAndLine(t *testing.T) {
 	p, service, ctx := staffPolicy(t), measuredService(t), t.Context()
+	var err error // a tree costs nothing to a check that does not touch it
+	if p.Trees, err = constraints.Parse("constraints.yaml", []byte("trees: {db: {writes: read}}")); err != nil {
+		t.Fatal(err)
+	}
 	var result Result
 	for subject, want := range map[string]float64{"ann": 2, "bob": 2, "eve": 1} {
 		request := reads(subject)

@@ -10,7 +10,11 @@ const OPENED_AT_FIRST = 8;
 const SHOWN_AT_EACH_END = 6;
 
 /** @param {Step} step */
-function statement({ fact, absent, compare, aggregate }) {
+function statement({ fact, absent, compare, aggregate, constraint, at, cause, expression }) {
+  if (constraint) {
+    const node = [...new Set([constraint, at ?? constraint])].map(spellConstant).join(" at ");
+    return [`constraint of ${node}`, cause, expression].filter(Boolean).join(": ");
+  }
   if (absent) return `not ${spellFact(absent, (text) => (text === "_" ? text : spellConstant(text)))}`;
   if (aggregate) return `${aggregate[0]} = ${spellConstant(aggregate[1])}`;
   if (compare && !/^\w/.test(compare[0])) return `${spellConstant(compare[1])} ${compare[0]} ${spellConstant(compare[2])}`;

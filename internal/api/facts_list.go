@@ -11,6 +11,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/schema"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -34,6 +35,8 @@ type ListedFact struct {
 	Until    time.Time   `json:"until,omitzero"`
 	Expired  bool        `json:"expired,omitempty"`
 	Orphaned bool        `json:"orphaned,omitempty"`
+	// Relationship is the fact in a schema's terms, if it is one.
+	Relationship string `json:"relationship,omitempty"`
 }
 
 var factsParameters = append([]string{"predicate", "source", "limit", "cursor", "at_least"}, live.ColumnNames()...)
@@ -89,6 +92,7 @@ func pageOfFacts(state *live.State, filter live.Filter, after live.Place, limit 
 		until := listed.Origin.Until
 		page.Facts = append(page.Facts, ListedFact{
 			listed.Fact, listed.Origin.String(), until, !live.Entry{Until: until}.HoldsAt(now), listed.Orphaned,
+			schema.TextOf(listed.Fact, until),
 		})
 		after = listed.Place()
 	}

@@ -113,6 +113,9 @@ func (c *Call) confirming(s search, failure *error) func(name string) bool {
 	})
 	var result decision.Result
 	return func(name string) bool {
+		if c.policy.Schema != nil && s.find == lookup.Subject && c.policy.Schema.CheckSubject(name) != nil {
+			return false // a wildcard is no entity
+		}
 		if hasID := name != prefix; !hasID || !typeMatters {
 			return hasID
 		}

@@ -98,7 +98,7 @@ func (f *writeFlags) writeArguments(cmd *cobra.Command, args []string, op live.O
 	}
 	updates := make([]api.Update, len(args))
 	for i, arg := range args {
-		fact, err := engine.ParseFact(arg)
+		fact, err := parseFact(arg)
 		if err != nil {
 			return err
 		}
@@ -120,10 +120,11 @@ func newFactsAddCommand() *cobra.Command {
 	var until timeFlag
 	var create bool
 	cmd := &cobra.Command{
-		Use:               "add FACT...",
-		Short:             "Write facts, all or none",
-		Long:              "Write facts, all or none, and print the write's token. One that is written already takes the new --until.",
-		Example:           `  pdp facts add 'member_of(user:ann, group:editors)' 'grant(group:editors, edit, "page:Our Story")'`,
+		Use:   "add FACT...",
+		Short: "Write facts, all or none",
+		Long:  "Write facts, all or none, and print the write's token. One that is written already takes the new --until.",
+		Example: `  pdp facts add 'member_of(user:ann, group:editors)' 'grant(group:editors, edit, "page:Our Story")'
+  pdp facts add 'document:plan#viewer@group:eng#member'`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			op := live.Touch

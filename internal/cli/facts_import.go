@@ -27,7 +27,7 @@ func newFactsImportCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import FILE...",
 		Short: "Write the facts of files",
-		Long: fmt.Sprintf(`Write the facts of .dl, .csv, .tsv and .sx files, read as a policy's files are. - is Datalog on standard input.
+		Long: fmt.Sprintf(`Write the facts of .dl, .csv, .tsv, .sx and .rels files, read as a policy's files are. - is Datalog on standard input.
 
 Nothing is written unless every file can be read. Up to %d facts are one write, all or none; more
 are several. An import can be repeated, so after a failure mend the cause and run it again.`, api.MaxUpdates),
@@ -93,6 +93,8 @@ func (f *importedFacts) read(cmd *cobra.Command, path string) (err error) {
 	switch extension {
 	case ".dl":
 		return f.readDatalog(path, text)
+	case ".rels":
+		return readRelationships(path, text, add)
 	case ".sx":
 		return factfile.ReadSX(path, text, add)
 	case ".csv", ".tsv":
@@ -100,7 +102,7 @@ func (f *importedFacts) read(cmd *cobra.Command, path string) (err error) {
 		printFaults(cmd, "warning", warnings.Err())
 		return err
 	}
-	return diag.New(diag.Pos{File: path}, "the name does not say what the file holds", "end it in .dl, .csv, .tsv or .sx")
+	return diag.New(diag.Pos{File: path}, "the name does not say what the file holds", "end it in .dl, .csv, .tsv, .sx or .rels")
 }
 
 // statementSink collects the facts of one part of a Datalog file.

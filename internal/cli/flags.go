@@ -93,7 +93,7 @@ func (f *factsFlag) addContext(text string) error {
 }
 
 func (f *factsFlag) Set(text string) error {
-	fact, err := engine.ParseFact(text)
+	fact, err := parseFact(text)
 	if err == nil {
 		*f = append(*f, fact)
 	}

@@ -100,6 +100,9 @@ func (c *lookupCommand) printList(cmd *cobra.Command, p *policy.Policy) error {
 	if c.asJSON {
 		return printJSON(cmd, page)
 	}
+	if len(page.Excluded) > 0 {
+		printFaults(cmd, "note", fmt.Errorf("the wildcard does not cover %s", strings.Join(page.Excluded, ", ")))
+	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	for _, name := range page.Results {
 		if err := writeRow(out, name); err != nil {

@@ -96,7 +96,11 @@ func derive(p *policy.Policy, peer string, now time.Time, timed bool) (set wire.
 	if err != nil {
 		return nil, err
 	}
-	session := own.Begin(engine.Request{At: now})
+	prepared, err := p.Prepare(policy.Question{At: now}) // with no context, a schema's conditional answers are false
+	if err != nil {
+		return nil, err
+	}
+	session := own.Begin(prepared.Request)
 	facts, err := session.Match(engine.Pattern{Predicate: "vouch", Bound: map[int]string{0: peer}})
 	session.Close()
 	set = make(wire.Set, len(facts))
@@ -104,7 +108,7 @@ func derive(p *policy.Policy, peer string, now time.Time, timed bool) (set wire.
 	for i := 0; i < len(facts) && err == nil; i++ {
 		set[i].Triple = wire.Triple{Subject: facts[i][2], Action: facts[i][3], Resource: facts[i][4]}
 		if timed {
-			set[i].Until, err = lastsUntil(own, facts[i], now, &proof)
+			set[i].Until, err = lastsUntil(own, facts[i], prepared.Request, &proof)
 		}
 	}
 	if err != nil {
@@ -115,10 +119,12 @@ func derive(p *policy.Policy, peer string, now time.Time, timed bool) (set wire.
 
 // lastsUntil finds when a fact's proof loses a premise. If another proof holds then, it goes on with
 // that one, so that the peer sees no gap. It gives Unix milliseconds, or 0 for never.
-func lastsUntil(snapshot *engine.Snapshot, fact engine.Fact, at time.Time, proof *engine.Proof) (int64, error) {
+func lastsUntil(snapshot *engine.Snapshot, fact engine.Fact, request engine.Request, proof *engine.Proof) (int64, error) {
 	const mostProofs = 16
+	at := request.At
 	for range mostProofs {
-		session := snapshot.Begin(engine.Request{At: at})
+		request.At = at
+		session := snapshot.Begin(request)
 		holds, err := session.Prove(fact, proof)
 		session.Close()
 		if err != nil {

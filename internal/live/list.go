@@ -38,12 +38,12 @@ func positionalName(column int) string { return "arg" + strconv.Itoa(column+1) }
 // pattern reports false when no fact of the predicate can match.
 func (f Filter) pattern(predicate string, arity int) (engine.Pattern, bool) {
 	pattern, found := engine.Pattern{Predicate: predicate, Bound: map[int]string{}}, 0
-	if f.Predicate != "" && f.Predicate != predicate {
+	if f.Predicate != "" && f.Predicate != predicate && !f.selectsRelationships(predicate) {
 		return pattern, false
 	}
 	for column := range arity {
 		names := []string{positionalName(column)}
-		if columns := policy.Columns[predicate]; column < len(columns) {
+		if columns := columnsOf(predicate); column < len(columns) {
 			names = append(names, columns[column])
 		}
 		for _, name := range names {
@@ -66,7 +66,7 @@ func (f Filter) matches(fact engine.Fact) bool {
 
 // CheckFilter refuses a filter that can only be a slip, to which an empty list would be a misleading answer.
 func (s *State) CheckFilter(f Filter) error {
-	if f.Predicate == "" || slices.ContainsFunc(s.OrphanGroups(), func(g OrphanGroup) bool { return g.Predicate == f.Predicate }) {
+	if f.Predicate == "" || s.namesRelationships(f) || slices.ContainsFunc(s.OrphanGroups(), func(g OrphanGroup) bool { return g.Predicate == f.Predicate }) {
 		return nil
 	}
 	arity, known := s.policy.Snapshot.Predicates()[f.Predicate]
@@ -75,7 +75,7 @@ func (s *State) CheckFilter(f Filter) error {
 	}
 	for _, column := range slices.Sorted(maps.Keys(f.Columns)) {
 		if _, ok := (Filter{Columns: map[string]string{column: ""}}).pattern(f.Predicate, arity); !ok {
-			names := slices.Clone(policy.Columns[f.Predicate])
+			names := slices.Clone(columnsOf(f.Predicate))
 			for len(names) < arity {
 				names = append(names, positionalName(len(names)))
 			}

@@ -3,6 +3,7 @@ package live
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -131,4 +132,21 @@ func restrictsAsRelation(predicate string, restricting map[string]bool) bool {
 		}
 	}
 	return false
+}
+
+// selectsRelationships lets a filter's predicate stand for all relationships, or for those of one type#relation.
+func (f Filter) selectsRelationships(predicate string) bool {
+	relation := schema.RelationOf(predicate)
+	return relation != "" && (f.Predicate == schema.Written || f.Predicate == relation)
+}
+
+func (s *State) namesRelationships(f Filter) bool {
+	return s.policy.Schema != nil && slices.ContainsFunc(slices.Collect(maps.Keys(s.policy.Snapshot.Predicates())), f.selectsRelationships)
+}
+
+func columnsOf(predicate string) []string {
+	if schema.RelationOf(predicate) != "" {
+		return []string{"resource", "subject"}
+	}
+	return policy.Columns[predicate]
 }

@@ -60,7 +60,8 @@ type Question struct {
 // Page is part of an answer, in bytewise order.
 type Page struct {
 	Results  []string `json:"results"`
-	Cursor   string   `json:"cursor"` // empty on the last page
+	Excluded []string `json:"excluded,omitempty"` // whom a schema's wildcard among the results does not cover
+	Cursor   string   `json:"cursor"`             // empty on the last page
 	Revision string   `json:"revision"`
 }
 
@@ -72,9 +73,13 @@ type Total struct {
 
 // List gives the page that follows a cursor, or the first for "". A limit of 0 lists all that is left.
 func List(p *policy.Policy, q Question, cursor string, limit int) (Page, error) {
-	return paged(p, q.identity(), cursor, limit, func(after string, wanted int) ([]string, error) {
+	page, err := paged(p, q.identity(), cursor, limit, func(after string, wanted int) ([]string, error) {
 		return searching(p, q, func(s *search) ([]string, error) { return s.list(after, wanted) })
 	})
+	if err == nil {
+		page.Excluded, err = exceptions(p, q, page.Results)
+	}
+	return page, err
 }
 
 // Count is how many names List gives over all its pages.
@@ -150,6 +155,9 @@ func (q *Question) prepare(p *policy.Policy) (policy.Prepared, error) {
 }
 
 func (s *search) list(after string, wanted int) ([]string, error) {
+	if s.findsSets() {
+		return s.listSets(after, wanted)
+	}
 	if s.kinds != nil {
 		return s.listKind(after, wanted)
 	}
@@ -157,6 +165,10 @@ func (s *search) list(after string, wanted int) ([]string, error) {
 }
 
 func (s *search) count() (int, error) {
+	if s.findsSets() {
+		sets, err := s.listSets("", 0)
+		return len(sets), err
+	}
 	if s.kinds != nil {
 		return s.countKind()
 	}

@@ -1,7 +1,6 @@
 package schema
 
 import (
-	"bytes"
 	"fmt"
 	"slices"
 	"strings"
@@ -93,6 +92,18 @@ func RelationshipOf(fact engine.Fact) (zed.Relationship, error) {
 		`write it as text, such as relationship("document:plan#viewer@user:ann")`)
 }
 
+// TextOf gives a fact as a line of a .rels file, or "" if it is no relationship.
+func TextOf(fact engine.Fact, until time.Time) string {
+	if !IsRelationship(fact) {
+		return ""
+	}
+	r, err := RelationshipOf(fact)
+	if r.Until = until; err != nil {
+		return ""
+	}
+	return r.String()
+}
+
 // Admit checks a relationship against the schema, all but its Until, and gives its fact.
 func (s *Schema) Admit(r *zed.Relationship) (engine.Fact, error) {
 	st, err := s.storeFor(r, false)
@@ -141,50 +152,24 @@ func (s *Schema) Variants(r *zed.Relationship) (facts []engine.Fact) {
 	return facts
 }
 
-// ReadRelationships reads one relationship a line, and skips blank lines and // comments.
-// add must copy the fact. The error is a diag.List.
+// ReadRelationships checks a file of relationships, and hands each to add, which must copy the fact.
+// The error is a diag.List.
 func (s *Schema) ReadRelationships(name string, text []byte, add func(fact engine.Fact, line int, until time.Time) error) error {
-	reader := relationshipReader{Schema: s, add: add, lines: map[string]int{}}
-	var faults diag.List
-	for line := range bytes.Lines(text) {
-		reader.line++
-		if line = bytes.TrimSpace(line); len(line) == 0 || bytes.HasPrefix(line, []byte("//")) {
-			continue
+	var fact engine.Fact
+	lines := map[string]int{} // by identity, where a repeat could say something else
+	return zed.ReadRelationships(name, text, func(r *zed.Relationship, line int) error {
+		st, err := s.storeFor(r, true)
+		if err != nil {
+			return err
 		}
-		for _, fault := range diag.All(reader.read(string(line))) {
-			faults = append(faults, diag.New(diag.Pos{File: name, Line: reader.line, Column: 1}, fault.Cause, fault.Remedy))
+		if st.varies {
+			identity := r.Identity()
+			if earlier, repeated := lines[identity]; repeated {
+				return diag.New(diag.Pos{}, fmt.Sprintf("%s is also on line %d", identity, earlier), "keep one, with the caveat and expiration that you mean")
+			}
+			lines[identity] = line
 		}
-		if len(faults) >= diag.MaxErrors {
-			break
-		}
-	}
-	return faults.Err()
-}
-
-type relationshipReader struct {
-	*Schema
-	add   func(fact engine.Fact, line int, until time.Time) error
-	line  int
-	fact  engine.Fact
-	lines map[string]int // by identity, where a repeat could say something else
-}
-
-func (f *relationshipReader) read(text string) error {
-	r, err := zed.ParseRelationship(text)
-	if err != nil {
-		return err
-	}
-	st, err := f.storeFor(&r, true)
-	if err != nil {
-		return err
-	}
-	if st.varies {
-		identity := r.Identity()
-		if earlier, repeated := f.lines[identity]; repeated {
-			return diag.New(diag.Pos{}, fmt.Sprintf("%s is also on line %d", identity, earlier), "keep one, with the caveat and expiration that you mean")
-		}
-		f.lines[identity] = f.line
-	}
-	f.fact = appendFact(f.fact[:0], st.predicate, &r)
-	return f.add(f.fact, f.line, r.Until)
+		fact = appendFact(fact[:0], st.predicate, r)
+		return add(fact, line, r.Until)
+	})
 }

@@ -196,3 +196,28 @@ func standardContext(text string) (string, error) {
 	err = encoder.Encode(context)
 	return strings.TrimSpace(standard.String()), err
 }
+
+// ReadRelationships reads one relationship a line, and skips blank lines and // comments. visit must
+// not keep its argument. The error is a diag.List, with the faults that visit finds too.
+func ReadRelationships(name string, text []byte, visit func(r *Relationship, line int) error) error {
+	var faults diag.List
+	var r Relationship
+	number := 0
+	for line := range bytes.Lines(text) {
+		number++
+		if line = bytes.TrimSpace(line); len(line) == 0 || bytes.HasPrefix(line, []byte("//")) {
+			continue
+		}
+		var err error
+		if r, err = ParseRelationship(string(line)); err == nil {
+			err = visit(&r, number)
+		}
+		for _, fault := range diag.All(err) {
+			faults = append(faults, diag.New(diag.Pos{File: name, Line: number, Column: 1}, fault.Cause, fault.Remedy))
+		}
+		if len(faults) >= diag.MaxErrors {
+			break
+		}
+	}
+	return faults.Err()
+}

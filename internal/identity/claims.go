@@ -39,8 +39,17 @@ func (s Selector) Read(claims []byte) (Identity, error) {
 	if s.Groups == "" {
 		return Identity{Name: name}, nil
 	}
-	groups, err := s.readGroups(find(object, s.Groups))
+	claim := find(object, s.Groups)
+	if claim == nil && isElsewhere(object, s.Groups) {
+		return Identity{}, fmt.Errorf("the token leaves out its claim %s, as issuers do when there are too many groups", s.Groups)
+	}
+	groups, err := s.readGroups(claim)
 	return Identity{Name: name, Groups: groups}, err
+}
+
+// isElsewhere recognises a distributed claim of OpenID Connect, and Microsoft Entra's short form of one.
+func isElsewhere(object map[string]json.RawMessage, name string) bool {
+	return find(object, "_claim_names."+name) != nil || name == "groups" && strings.Trim(string(object["hasgroups"]), `"`) == "true"
 }
 
 // readGroups fails on a group that it cannot read: leaving one out could skip a deny.

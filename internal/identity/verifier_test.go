@@ -153,6 +153,9 @@ func TestSelector(t *testing.T) {
 		{"sub", "", `{"sub": 9007199254740993}`, badName},
 		{"sub", "g", `{"sub": "ann", "g": ["a", {}]}`, badGroups},
 		{"sub", "g", `{"sub": "ann", "g": [` + strings.Repeat(`"a",`, maxGroups) + `"a"]}`, "more than 1000 groups"},
+		{"sub", "groups", `{"sub": "ann", "_claim_names": {"groups": "src1"}}`, "leaves out its claim groups"},
+		{"sub", "groups", `{"sub": "ann", "hasgroups": true}`, "leaves out its claim groups"},
+		{"sub", "roles", `{"sub": "ann", "_claim_names": {"groups": "src1"}, "hasgroups": true}`, "ann[]"},
 		{"sub", "", `"ann"`, "not a JSON object"},
 	} {
 		if got := outcome(Selector{c.name, c.groups}.Read([]byte(c.claims))); !strings.Contains(got, c.want) {

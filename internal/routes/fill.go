@@ -108,10 +108,32 @@ func exactlyOne(value string, count int) (_, fault string) {
 	return "", "is given more than once"
 }
 
-// headerValue counts a comma as a repeat, since that is how proxies join repeated headers.
+// headerValue counts a comma as a repeat, since that is how proxies join repeated headers. So it
+// does x_tenant beside x-tenant.
 func headerValue(headers Pairs, name string) (value string, count int) {
-	value, count = headers.Get(name)
+	if value, count = headers.Get(name); count == 0 {
+		return "", 0
+	}
+	for _, header := range headers {
+		if header.Name != name && readsAs(header.Name, name) {
+			count++
+		}
+	}
 	return value, count + strings.Count(value, ",")
+}
+
+// readsAs reports whether CGI and WSGI servers, to which a dash is an underscore, take one header for another.
+func readsAs(name, other string) bool {
+	if len(name) != len(other) {
+		return false
+	}
+	isJoiner := func(c byte) bool { return c == '-' || c == '_' }
+	for i := range len(name) {
+		if name[i] != other[i] && (!isJoiner(name[i]) || !isJoiner(other[i])) {
+			return false
+		}
+	}
+	return true
 }
 
 // queryValue refuses a query that servers split in different ways, even where it is about other names.

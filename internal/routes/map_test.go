@@ -96,7 +96,7 @@ func TestMatching(t *testing.T) {
 		"HEAD /blogs/b/posts/1":              "post: anonymous read post:b/1 [child_of post:b/1 blog:b]",
 		"HEAD /docs/1":                       "peek: anonymous peek doc:1",
 		"POST /docs/1":                       unrouted,
-		"get /docs/1":                        unrouted,
+		"get /docs/1":                        "bad: the method is not in capitals",
 		" /docs/1":                           "bad: the method is missing or malformed",
 		"GET /docs/1?x=/../%;":               "peek: anonymous read doc:1",
 		"GET /d%6Fcs/a%20b+c%3F":             "peek: anonymous read doc:a b+c?",
@@ -184,6 +184,7 @@ func TestAValueCannotForgeAnotherName(t *testing.T) {
 		"GET /search/b?id=%0A":                                    "bad: {query.id} holds a control character or invalid UTF-8",
 		"GET /docs/" + strings.Repeat("a", maxName-3):             "bad: {id} makes a name of more than 1024 bytes",
 		"GET /region | ext.site: s | x-region: eu":                "region: anonymous GET s [context region eu]",
+		"GET /region | ext.site: s | x-region: eu | x_region: us": "bad: {header.x-region} is given more than once",
 		"GET /region | x-region: eu":                              "bad: {ext.site} is missing",
 		"GET /region | ext.site: s":                               "bad: {header.x-region} is missing",
 		"GET /region | ext.site: s | x-region: eu,us":             "bad: {header.x-region} is given more than once",
@@ -318,4 +319,42 @@ func FuzzMap(f *testing.F) {
 			t.Errorf("%q climbs the tree", m.Resource)
 		}
 	})
+}
+
+func TestAnotherSpellingOfAMethodCannotReachALaxerRoute(t *testing.T) {
+	const (
+		table = `
+anonymous: guest
+routes:
+  - {name: remove, path: "/docs/{id}", methods: {DELETE: remove}, resource: "doc:{id}"}
+  - {name: doc, path: "/docs/{id}", action: use, resource: "doc:{id}"}
+  - {name: note, path: /note, methods: {POST: edit, PATCH: edit, PUT: replace}, resource: note}
+  - {name: verb, path: /verb, action: "{method}", resource: verb}
+`
+		otherwise = "bad: a header overrides the method with one that is routed otherwise"
+	)
+	expectMappings(t, mustParse(t, table, nil), map[string]string{
+		"DELETE /docs/1": "remove: guest remove doc:1",
+		"Delete /docs/1": "bad: the method is not in capitals",
+		"POST /docs/1 | x-http-method-override: delete":                 otherwise,
+		"POST /docs/1 | x_http_method_override: DELETE":                 otherwise,
+		"POST /docs/1 | x-http-method: PUT, DELETE":                     otherwise,
+		"POST /docs/1 | x-method-override: PUT":                         "doc: guest use doc:1",
+		"POST /docs/1 | x-method-override: PUT | x-http-method: DELETE": "bad: headers override the method in two ways",
+		"POST /note | x-http-method-override: PATCH":                    "note: guest edit note",
+		"POST /note | x-http-method-override: PUT":                      otherwise,
+		"POST /note | x-http-method-override: DELETE":                   otherwise,
+		"POST /verb | x-http-method-override: PUT":                      otherwise,
+		"POST /verb | x-http-method-override: post":                     "verb: guest POST verb",
+	})
+}
+
+func TestTheRecordedPathHoldsNoCredentials(t *testing.T) {
+	for target, want := range map[string]string{
+		"/a?token=secret;x": "/a", "/a;jsessionid=secret?x": "/a;", "/a#access_token=secret": "/a#", "/a/b": "/a/b",
+	} {
+		if got := (&Request{Target: target}).Path(); got != want {
+			t.Errorf("%s: got %s, want %s", target, got, want)
+		}
+	}
 }

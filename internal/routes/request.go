@@ -74,8 +74,12 @@ func (r *Request) ReadBody(limit int) ([]byte, error) {
 	return body, nil
 }
 
-// Path is the target without its query.
+// Path is the target as it may be recorded: without its query, and without what follows a # or
+// a semicolon, where tokens and the likes of ;jsessionid= travel.
 func (r *Request) Path() string {
 	path, _, _ := strings.Cut(r.Target, "?")
+	if at := strings.IndexAny(path, ";#"); at >= 0 {
+		return path[:at+1]
+	}
 	return path
 }

@@ -7,6 +7,7 @@ package routes
 import (
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
@@ -80,6 +81,9 @@ func (t *Table) Map(request *Request, m *Mapping) *Refusal {
 		m.Preflight = true
 		return nil
 	}
+	if refusal == nil {
+		refusal = t.checkOverrides(request, found, action)
+	}
 	// Even without a route the record should say who asked, and a dry run tells the upstream.
 	if unidentified := t.identify(request, m); refusal == nil {
 		refusal = unidentified
@@ -141,6 +145,9 @@ func (t *Table) readTarget(request *Request, method string, m *Mapping) *Refusal
 		return refuse(BadRequest, "the request has no host, and routes depend on it")
 	case !isToken(method):
 		return refuse(BadRequest, "the method is missing or malformed")
+	case method != strings.ToUpper(method):
+		// Django and Flask read delete as DELETE, so it must not slip past that route to a laxer one.
+		return refuse(BadRequest, "the method is not in capitals")
 	}
 	if fault := m.path.parse(request.Target); fault != "" {
 		return refuse(BadRequest, "the path %s", fault)

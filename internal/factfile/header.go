@@ -59,7 +59,7 @@ func (t *table) findHeader(rest *lines) *diag.Error {
 				return fault.at(t.name, row)
 			}
 			*rest = row
-			return t.checkTitles(rows[:i], row)
+			return t.checkTitles(rows[:i], row, rows[i+1:])
 		}
 	}
 	return diag.New(diag.Pos{File: t.name, Line: rows[0].number, Column: 1},
@@ -111,7 +111,8 @@ func (t *table) isHeader(row lines, cells []cell, separator byte, below []lines)
 	confidence := judgeHeader(t.predicate, cells, separator, below)
 	if confidence == probable {
 		t.warnings = append(t.warnings, diag.New(diag.Pos{File: t.name, Line: row.number},
-			diag.Quote(row.line)+" is taken for the header row, not for a fact", t.headerRemedy()))
+			diag.Quote(row.line)+" is taken for the header row, not for a fact",
+			"if it is a fact, put a header above it; if it is the header, end its names in _id or _name"))
 	}
 	return confidence >= probable
 }
@@ -122,7 +123,7 @@ func (t *table) headerRemedy() string {
 	if names := t.builtin; names != nil {
 		return "start the file with the row " + strings.Join(names, ",")
 	}
-	return "start the file with a row that names each column with a word like user, resource or value, or one that ends in _id or _name"
+	return "start the file with a row that names each column with a word like subject or resource, or one that ends in _id or _name"
 }
 
 // assignColumns places a built-in's columns by name, and any other predicate's by position.
@@ -171,9 +172,9 @@ func columnRemedy(name string, names []string) string {
 }
 
 // checkTitles makes sure that no row above the header could be a fact, as after sorting the file.
-func (t *table) checkTitles(titles []lines, header lines) *diag.Error {
+func (t *table) checkTitles(titles []lines, header lines, below []lines) *diag.Error {
 	for _, title := range titles {
-		if t.couldBeFact(title.line) {
+		if t.couldBeFact(title.line, below) {
 			return diag.New(diag.Pos{File: t.name, Line: title.number, Column: 1},
 				fmt.Sprintf("%s could be a fact, but stands above the header in line %d", diag.Quote(title.line), header.number),
 				"move it below the header, or start it with # if it is a title")
@@ -182,14 +183,19 @@ func (t *table) checkTitles(titles []lines, header lines) *diag.Error {
 	return nil
 }
 
-func (t *table) couldBeFact(line string) bool {
+func (t *table) couldBeFact(line string, below []lines) bool {
 	line = strings.Trim(trim(line), separators)
 	if strings.HasPrefix(strings.TrimPrefix(line, `"`), "#") {
 		return false
 	}
 	if t.arity == 1 {
 		first, _, several := strings.Cut(line, " ")
-		return !several || strings.ContainsAny(strings.TrimSuffix(first, ":"), ":@")
+		// In a list of names such as Ann Lee, a space does not make a title.
+		hasSpace := func(row lines) bool {
+			cells, _ := split(row.line, t.separator, nil) // a faulty row is reported when it is read
+			return slices.ContainsFunc(cells, func(c cell) bool { return strings.Contains(c.text, " ") })
+		}
+		return !several || strings.ContainsAny(strings.TrimSuffix(first, ":"), ":@") || len(t.columns) == 1 && slices.ContainsFunc(below, hasSpace)
 	}
 	for _, separator := range []byte(string(t.separator) + separators) {
 		cells, fault := split(line, separator, nil)

@@ -25,6 +25,9 @@ var columnWords = strings.Fields(`id name key value kind type subject object act
 	from to source src target dst dest destination left right who what where when until date time
 	col column arg field node host address region country`)
 
+// structuralWords are the column words that nobody gives a user, a group or a resource for a name.
+var structuralWords = strings.Fields("id userid username subject object action resource principal entity")
+
 // ambiguousWords are as likely to be either, so they count for nothing on their own.
 var ambiguousWords = strings.Fields("author owner editor viewer reader writer manager moderator reviewer employee")
 
@@ -41,12 +44,15 @@ func judgeHeader(predicate string, cells []cell, separator byte, below []lines) 
 		return doubtful
 	}
 	var named, different, unknown int
+	sure := false
 	for i, c := range cells {
 		label := trim(strings.TrimPrefix(c.text, "#"))
 		switch {
 		case label == "":
 		case !labelShape.MatchString(label) || slices.Contains(values[i], c.text):
 			return doubtful
+		case cannotBeValue(c.text, label, values[i]):
+			named, sure = named+1, true
 		case namesColumn(predicate, label, values[i]):
 			named++
 		case len(values[i]) > 0 && !slices.ContainsFunc(values[i], labelShape.MatchString):
@@ -56,9 +62,9 @@ func judgeHeader(predicate string, cells []cell, separator byte, below []lines) 
 		}
 	}
 	switch {
-	case named > 0 && unknown == 0:
+	case sure && unknown == 0:
 		return certain
-	case named > 0 && len(below) > 0, different > 1 && unknown == 0:
+	case named > 0 && (unknown == 0 || len(below) > 0), different > 1 && unknown == 0:
 		return probable
 	}
 	return doubtful
@@ -84,16 +90,27 @@ func valuesBelow(cells []cell, separator byte, below []lines) (values [][]string
 
 func splitsOtherwise(c cell) bool { return !c.quoted && strings.ContainsAny(c.text, ",;\t") }
 
+// cannotBeValue reports whether a cell is so surely a column's name that its row needs no warning.
+func cannotBeValue(text, label string, values []string) bool {
+	lower, last := strings.ToLower(label), lastWord(label)
+	switch {
+	case slices.Contains(structuralWords, lower) || lower == "until" || numbered.MatchString(lower):
+		return true
+	case text[0] == '#':
+		return !slices.ContainsFunc(values, func(value string) bool { return value[0] == '#' }) && allColumnWords("", label)
+	case last != lower && (last == "id" || last == "name"):
+		return !slices.ContainsFunc(values, func(value string) bool { return lastWord(value) == last })
+	}
+	return len(values) > 0 && strings.HasPrefix(values[0], lower+":")
+}
+
 // namesColumn reports whether a label reads as a column's name, in a way that its values do not.
+// It may be a value all the same: blog can head a list of sites, and admin the list in admin.csv.
 func namesColumn(predicate, label string, values []string) bool {
 	lower := strings.ToLower(label)
 	isLetter := func(text string) bool { return len(text) == 1 && unicode.IsLetter(rune(text[0])) }
 	switch {
-	case lower == strings.ToLower(predicate) || lower == "id" || lower == "name" || numbered.MatchString(lower):
-		return true
-	case slices.Contains([]string{"id", "name"}, lastWord(label)):
-		return !slices.ContainsFunc(values, func(value string) bool { return lastWord(value) == lastWord(label) })
-	case len(values) > 0 && strings.HasPrefix(values[0], lower+":"):
+	case lower == strings.ToLower(predicate) || lower == "name":
 		return true
 	case isLetter(label):
 		return len(values) > 0 && !slices.ContainsFunc(values, isLetter)

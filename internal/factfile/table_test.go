@@ -80,8 +80,8 @@ func TestSavedFormsGiveTheCleanFacts(t *testing.T) {
 	}{
 		{"deny.csv", "subject,action,resource", "ann,read,doc\nbob,edit,Our Story\n", []string{"deny|ann|read|doc", "deny|bob|edit|Our Story"}},
 		{"sub.v2/Deny.2027.TSV", "resource,subject,action", "doc,ann,read\n", []string{"deny|ann|read|doc"}},
-		{"Author.csv", "user,post", "ann,p1\nbob,p2\n", []string{"author|ann|p1", "author|bob|p2"}},
-		{"isBanned.csv", "user", "ann\nuser:bob\n", []string{"isBanned|ann", "isBanned|user:bob"}},
+		{"Author.csv", "user_id,post", "ann,p1\nbob,p2\n", []string{"author|ann|p1", "author|bob|p2"}},
+		{"isBanned.csv", "subject", "ann\nuser:bob\n", []string{"isBanned|ann", "isBanned|user:bob"}},
 	} {
 		for form, text := range savedForms(c.header, c.rows) {
 			t.Run(c.file+"/"+form, func(t *testing.T) { expectTable(t, c.file, text, c.want...) })
@@ -107,15 +107,31 @@ func TestNoFormSwallowsTheFirstFact(t *testing.T) {
 }
 
 func TestHeadersOfUsersPredicates(t *testing.T) {
-	for _, header := range []string{"user,post", "who,what", "x,y", "author,post", "writer_id,Story ID", "col1,col2", "owner,parentPage", "user,story", "#user,#post"} {
+	for _, header := range []string{"subject,post", "writer_id,Story ID", "col1,col2", "user,story", "#user,#post"} {
 		expectTable(t, "author.csv", header+"\nann,story:1\n", "author|ann|story:1")
 	}
-	expectTable(t, "author.csv", "user,post\n")
-	var got collector
-	warnings, err := ReadTable("author.csv", []byte("user,yarn\nann,y1\n"), builtins, got.add)
-	if err != nil || len(got.facts) != 1 || !strings.Contains(warnings.Error(), `author.csv:1: "user,yarn" is taken for the header`) {
-		t.Errorf("a likely header: got %q, %v, %v", got.facts, warnings, err)
+	expectTable(t, "author.csv", "user_id,post\n")
+}
+
+func TestAFirstRowThatMayBeAFactIsNeverDroppedInSilence(t *testing.T) {
+	for file, tables := range map[string][]string{
+		"author.csv": {"user,post\nann,p1\n", "who,what\nann,p1\n", "x,y\nann,p1\n", "owner,parent page\nann,p1\n", "user,yarn\nann,y1\n", "team,blog\nuser:ann,post:1\n"},
+		"locked.csv": {"blog\nshop\n", "blog\npost:1\n", "name\nssn\n", "x\nann\n", "locked\nsealed\n"},
+	} {
+		for _, table := range tables {
+			first, rest, _ := strings.Cut(table, "\n")
+			for form, text := range savedForms(first, rest) {
+				var got collector
+				warnings, err := ReadTable(file, []byte(text), builtins, got.add)
+				if err != nil || len(got.facts) != 1 || !strings.Contains(warnings.Error(), "is taken for the header row") {
+					t.Errorf("%s, %s: %q gave %q, %v, %v", file, form, text, got.facts, warnings, err)
+				}
+			}
+		}
 	}
+	const sorted = "Ann Lee\nsubject\nZoe Day\n"
+	_, err := ReadTable("banned.csv", []byte(sorted), builtins, new(collector).add)
+	expectError(t, sorted, err, "banned.csv:1:1: above the header")
 }
 
 func TestCells(t *testing.T) {
@@ -124,7 +140,7 @@ func TestCells(t *testing.T) {
 	expectTable(t, "deny.csv", header+"auth0|7,read,a;b\n#ops,read,007\n", "deny|auth0|7|read|a;b", "deny|#ops|read|007")
 	expectTable(t, "deny.csv", header+"a,b,c\n"+header+"d,e,f\n", "deny|a|b|c", "deny|d|e|f")
 	expectTable(t, "deny.csv", "Note,subject,action,resource\nspam,a,b,c\n", "deny|a|b|c")
-	expectTable(t, "locked.csv", "page\n\"a;\"\nb;\n", "locked|a;", "locked|b;")
+	expectTable(t, "locked.csv", "page_id\n\"a;\"\nb;\n", "locked|a;", "locked|b;")
 	expectTable(t, "locked.csv", "until,page\n2027-01-31,home\n,about\n", "locked|home until 2027-01-31T00:00:00Z", "locked|about")
 
 	var got collector

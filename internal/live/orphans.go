@@ -7,8 +7,6 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/rose-ash/pdp/internal/policy"
-	"github.com/rose-ash/pdp/internal/syntax"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -60,7 +58,7 @@ func (s *State) survey(layer string) *orphanage {
 			return
 		}
 		o.sorted = slices.SortedFunc(maps.Values(o.entries), func(a, b Entry) int { return slices.Compare(a.Fact, b.Fact) })
-		restricting := restrictingPredicates(s.policy)
+		restricting := s.policy.Restricting()
 		for _, e := range o.sorted {
 			predicate := predicateOf(e.Fact)
 			if len(o.groups) == 0 || o.groups[len(o.groups)-1].Predicate != predicate {
@@ -123,33 +121,4 @@ func refuseOrphans(before, after *State, matters func(OrphanGroup) bool) error {
 		}
 	}
 	return nil
-}
-
-// restrictingPredicates finds those of which a further fact could take a permit away: they reach
-// permit through an odd number of negations, or through an aggregate.
-func restrictingPredicates(p *policy.Policy) map[string]bool {
-	bodies := map[string][]syntax.Literal{}
-	for _, rule := range p.Snapshot.Rules() {
-		if parsed, err := syntax.ParseRule(rule.Text); err == nil {
-			bodies[parsed.Head.Predicate] = append(bodies[parsed.Head.Predicate], parsed.Body...)
-		}
-	}
-	reached := map[bool]map[string]bool{false: {}, true: {}}
-	var visit func(predicate string, restricts bool)
-	visit = func(predicate string, restricts bool) {
-		if reached[restricts][predicate] {
-			return
-		}
-		reached[restricts][predicate] = true
-		for _, literal := range bodies[predicate] {
-			if literal.Kind == syntax.Positive || literal.Kind == syntax.Aggregate {
-				visit(literal.Predicate, restricts)
-			}
-			if literal.Kind == syntax.Negative || literal.Kind == syntax.Aggregate {
-				visit(literal.Predicate, !restricts)
-			}
-		}
-	}
-	visit("permit", false)
-	return reached[true]
 }

@@ -102,26 +102,31 @@ func (f *file) addsLinesTo(before policy.File) bool {
 	return f.endsLine && len(f.decoded) > before.Size && sha256.Sum256(f.decoded[:before.Size]) == before.Digest
 }
 
-// refuseEmptied fails when a file that held a deny or a rule is left with no bytes at all, which is
+// refuseEmptied fails when a file that could keep someone out is left with no bytes at all, which is
 // what `generate > deny.dl` leaves when the generator fails.
 func (b *build) refuseEmptied() error {
 	var faults diag.List
 	for _, f := range b.files {
-		if f.size == 0 && restricts(b.previous.Snapshot, f.path) {
-			faults = append(faults, diag.New(diag.Pos{File: f.path}, "this file held a deny or a rule and is now empty, as after a failed write",
+		if f.size == 0 && restricts(b.previous, f.path) {
+			faults = append(faults, diag.New(diag.Pos{File: f.path}, "this file held a rule, a deny or facts that can lead to one, and is now empty, as after a failed write",
 				"if you mean it, delete the file, leave a comment in it, or send SIGHUP"))
 		}
 	}
 	return faults.Err()
 }
 
-func restricts(snapshot *engine.Snapshot, source string) bool {
-	for statement := range snapshot.Statements(engine.Pattern{Predicate: "deny"}, nil) {
-		if statement.Origin.Source == source {
-			return true
+func restricts(p *policy.Policy, source string) bool {
+	if !slices.ContainsFunc(p.Files, func(f policy.File) bool { return f.Path == source && f.Size > 0 }) {
+		return false
+	}
+	for predicate := range p.Restricting() {
+		for statement := range p.Snapshot.Statements(engine.Pattern{Predicate: predicate}, nil) {
+			if statement.Origin.Source == source {
+				return true
+			}
 		}
 	}
-	return slices.ContainsFunc(snapshot.Rules(), func(rule engine.Rule) bool { return rule.Origin.Source == source })
+	return slices.ContainsFunc(p.Snapshot.Rules(), func(rule engine.Rule) bool { return rule.Origin.Source == source })
 }
 
 // fingerprint covers all that the outcome of a build depends on, given the files that it will ask for.

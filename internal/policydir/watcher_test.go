@@ -235,13 +235,30 @@ func TestEmptiedFile(t *testing.T) {
 	w.write("bob.dl", "")
 	w.await("bob", false)
 	w.write("bans.dl", "")
-	w.awaitError("bans.dl: this file held a deny or a rule and is now empty")
+	w.awaitError("bans.dl: this file held a rule, a deny or facts that can lead to one, and is now empty")
 	if w.allows.Load() > 0 {
 		t.Error("the deny was lost")
 	}
 	must(t, w.Reload())
 	if !mayRead(w.Policy(), "ann") || w.Err() != nil {
 		t.Errorf("Reload did not take the empty file: %v", w.Err())
+	}
+}
+
+func TestEmptiedFileThatFedADeny(t *testing.T) {
+	for name, c := range map[string]struct{ rules, fed string }{
+		"a rule":  {"deny(U, read, doc) :- banned(U).\n", "banned(ann).\n"},
+		"a group": {"deny(banned, read, doc).\n", "member_of(ann, banned).\n"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := watch(t, testkit.Dir(t, files{"a.dl": grantAnn + c.rules, "fed.dl": c.fed}))
+			w.write("fed.dl", "")
+			w.awaitError("fed.dl: this file held")
+			if w.allows.Load() > 0 {
+				t.Error("the deny was lost")
+			}
+		})
 	}
 }
 

@@ -34,10 +34,17 @@ func Decode(name string, data []byte) (text []byte, warnings diag.List, err erro
 		return nil, nil, diag.New(position(name, text, at),
 			"the file holds a NUL byte: it is not text, is damaged, or mixes encodings", saveAsUTF8)
 	}
-	if utf8.Valid(text) {
-		return text, nil, nil
+	if !utf8.Valid(text) {
+		return decodeLegacy(name, text, declaredUTF8)
 	}
-	return decodeLegacy(name, text, declaredUTF8)
+	// Where an editor shows a new line and a parser sees none, a comment would hide the deny after it.
+	for _, separator := range "\u0085\u2028\u2029" {
+		if at := bytes.IndexRune(text, separator); at >= 0 {
+			return nil, nil, diag.New(position(name, text, at), fmt.Sprintf("%U ends the line in some programs and not in others", separator),
+				"replace it with a line break or a space")
+		}
+	}
+	return text, nil, nil
 }
 
 // tidy unifies line ends and drops marks, those that joining files leaves at a line's start too.

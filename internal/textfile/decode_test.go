@@ -110,3 +110,12 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestALineSeparatorCannotHideADenyInAComment(t *testing.T) {
+	for _, separator := range "\u0085\u2028\u2029" {
+		_, _, err := Decode("f", []byte("\n% bans"+string(separator)+clean))
+		if err == nil || !strings.HasPrefix(err.Error(), "f:2:7: U+") {
+			t.Errorf("%U: got %v", separator, err)
+		}
+	}
+}

@@ -44,6 +44,7 @@ type server struct {
 // Run serves until SIGTERM, SIGINT or the end of ctx, and logs to logs.
 func Run(ctx context.Context, config *Config, logs io.Writer) error {
 	s := &server{config: config, log: newLogger(config, logs), current: &current{}, onDrain: func() {}, failed: make(chan error, 1)}
+	slog.SetDefault(s.log) // for what outlives a policy and has no logger of its own, such as key sets
 	if config.drain < 0 || config.stopTimeout < 0 {
 		return errors.New("--drain and --stop-timeout cannot be negative")
 	}

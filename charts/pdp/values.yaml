@@ -85,7 +85,7 @@ persistence:
   enabled: false
   existingClaim: ""
   storageClass: "" # the cluster's default if empty
-  size: 10Gi
+  size: 10Gi # the audit log takes at most half of it, and at most 4 GiB
 
 log:
   level: info

@@ -226,3 +226,19 @@ func TestBadValuesAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTheAuditLogFitsItsClaim(t *testing.T) {
+	t.Parallel()
+	for size, want := range map[string]string{"1Gi": "536870912", "1.5G": "750000000", "10Gi": "", "1Ti": ""} {
+		r := render(t, pdpChart(), "--set=mode=deployment,deployment.replicas=1,persistence.enabled=true,persistence.size="+size)
+		got := ""
+		for _, arg := range r.ofKind("Deployment")[0].Spec.Template.Spec.Containers[0].Args {
+			if value, ok := strings.CutPrefix(arg, "--audit-max-size="); ok {
+				got = value
+			}
+		}
+		if got != want {
+			t.Errorf("a claim of %s: got the cap %q, want %q", size, got, want)
+		}
+	}
+}

@@ -88,6 +88,9 @@ volumeMounts:
 - --log-level={{ .log.level }}
 - --log-format={{ .log.format }}
 - --audit={{ ternary "on" "off" .audit }}
+{{- with include "pdp.auditCap" .persistence }}
+- --audit-max-size={{ . }}
+{{- end }}
 {{- if .dryRun }}
 - --dry-run
 {{- end }}

@@ -52,3 +52,13 @@ labels:
 {{- end -}}
 {{- toYaml $ports -}}
 {{- end }}
+
+{{/* Half of the claim in bytes, where that is below pdp's own cap of 4 GiB: on a full disk every request is denied. */}}
+{{- define "pdp.auditCap" -}}
+{{- if and .enabled (not .existingClaim) -}}
+  {{- $number := regexFind "^[0-9.]+" .size -}}
+  {{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 -}}
+  {{- $half := mulf $number (get $units (trimPrefix $number .size)) 0.5 | int64 -}}
+  {{- if and (gt $half 0) (lt $half 4294967296) }}{{ $half }}{{ end -}}
+{{- end -}}
+{{- end }}

@@ -1,6 +1,7 @@
 package constraints
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -14,9 +15,6 @@ import (
 	"github.com/rose-ash/pdp/internal/diag"
 )
 
-// maxCost is the work, in CEL's units, that the constraints of one write may take.
-const maxCost = 1_000_000
-
 var reservedWords = strings.Fields("as break const continue else for function if import in let loop namespace package return var void while")
 
 var baseEnvironment = sync.OnceValues(func() (*cel.Env, error) {
@@ -29,7 +27,7 @@ var baseEnvironment = sync.OnceValues(func() (*cel.Env, error) {
 		cel.CrossTypeNumericComparisons(true),
 		cel.OptionalTypes(),
 		cel.ASTValidators(cel.ValidateRegexLiterals(), cel.ValidateDurationLiterals(), cel.ValidateTimestampLiterals()),
-		ext.Strings(), ext.Sets(), ext.Math(), ext.Bindings(),
+		ext.Strings(), ext.Math(), ext.Bindings(),
 	)
 })
 
@@ -54,7 +52,8 @@ func compile(env *cel.Env, text string) (*expression, *diag.Error) {
 	if kind := checked.OutputType().Kind(); kind != types.BoolKind && kind != types.DynKind {
 		return nil, &diag.Error{Cause: "the constraint is of type " + checked.OutputType().String() + ", not bool", Remedy: "compare it with something"}
 	}
-	program, err := env.Program(checked, cel.CostLimit(maxCost), cel.EvalOptions(cel.OptOptimize))
+	program, err := env.Program(checked,
+		cel.CostTracking(sizeCosts{}), cel.CostLimit(maxCost), cel.InterruptCheckFrequency(100), cel.EvalOptions(cel.OptOptimize))
 	if err != nil {
 		return nil, &diag.Error{Cause: err.Error(), Remedy: "correct the constraint"}
 	}
@@ -69,13 +68,13 @@ func compile(env *cel.Env, text string) (*expression, *diag.Error) {
 const tooCostly = "over the cost limit"
 
 // failure says why the expression does not hold, or is "". It adds its cost to spent.
-func (e *expression) failure(variables cel.Activation, spent *uint64) (cause string, isError bool) {
-	result, details, err := e.program.Eval(variables)
+func (e *expression) failure(ctx context.Context, variables cel.Activation, spent *uint64) (cause string, isError bool) {
+	result, details, err := e.program.ContextEval(ctx, variables)
 	if details != nil && details.ActualCost() != nil {
 		*spent += *details.ActualCost()
 	}
 	switch {
-	case *spent > maxCost:
+	case *spent > maxCost || ctx.Err() != nil:
 		return tooCostly, false
 	case err != nil:
 		return describeError(err), true

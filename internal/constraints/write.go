@@ -2,6 +2,7 @@ package constraints
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"strings"
 	"time"
@@ -57,7 +58,12 @@ func BlamesRequest(proof []engine.Step) bool {
 // Check gives the first violation from the root down, or nil. Apply must hold for the resource.
 func (t *Trees) Check(w *Write) *Violation {
 	tree, path := t.find(w.Resource)
-	c := check{trees: t, write: w, variables: map[string]ref.Val{"subject": types.String(w.Subject), "now": types.Timestamp{Time: w.At.UTC()}}}
+	deadline, cancel := context.WithTimeout(context.Background(), maxTime)
+	defer cancel()
+	c := check{
+		trees: t, write: w, deadline: deadline,
+		variables: map[string]ref.Val{"subject": types.String(w.Subject), "now": types.Timestamp{Time: w.At.UTC()}},
+	}
 	root := place{node: tree.root, name: tree.root.name}
 	if fault := pathFault(path); fault != "" {
 		return c.violation(root, tree.root.line, "the name "+fault)
@@ -109,6 +115,7 @@ type check struct {
 	variables map[string]ref.Val
 	lacked    ref.Val // an unknown value that the constraint under way has read
 	spent     uint64
+	deadline  context.Context
 }
 
 // follow gives the declared nodes on the way to a resource, and binds the wildchildren among them.
@@ -203,7 +210,7 @@ func (c *check) evaluate(at place, next, prev ref.Val) *Violation {
 		return nil
 	}
 	c.variables["next"], c.variables["prev"], c.lacked = next, prev, nil
-	cause, isError := e.failure(c, &c.spent)
+	cause, isError := e.failure(c.deadline, c, &c.spent)
 	if cause == "" {
 		return nil
 	}
@@ -222,7 +229,7 @@ func (c *check) violation(at place, line int, cause string) *Violation {
 // ResolveName implements cel.Activation.
 func (c *check) ResolveName(name string) (any, bool) {
 	if name == "context" && c.variables[name] == nil {
-		c.variables[name] = c.context()
+		c.variables[name] = c.readContext()
 	}
 	value, found := c.variables[name]
 	if found && c.lacked == nil && types.IsError(value) {
@@ -234,7 +241,7 @@ func (c *check) ResolveName(name string) (any, bool) {
 // Parent implements cel.Activation.
 func (*check) Parent() cel.Activation { return nil }
 
-func (c *check) context() ref.Val {
+func (c *check) readContext() ref.Val {
 	text, err := c.write.Context()
 	if err != nil {
 		return unknown("context " + err.Error())

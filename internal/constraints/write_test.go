@@ -135,8 +135,11 @@ func TestExpressions(t *testing.T) {
 		{`next`, `"secret"`, "gives no boolean"},
 		{`int(next) > 0`, `"secret"`, "fails with an error"},
 		{`{"a": true}[next]`, `"secret"`, "reads a key that the value lacks"},
-		{`next.all(a, next.all(b, a == b))`, long, tooCostly},
 		{`next.all(a, next.all(b, a == b)) || subject == "ann"`, long, tooCostly},
+		{`next.all(a, a in next)`, long, tooCostly},
+		{`next.list.all(a, next == next)`, `{"list": ` + long + `}`, tooCostly},
+		{`next.list.all(a, size(next.text) > 0)`, `{"list": ` + long + `, "text": "` + strings.Repeat("a", 10_000) + `"}`, tooCostly},
+		{`next.list.all(a, a in [1, 2]) && next == next`, `{"list": ` + long + `}`, ""},
 	} {
 		var got string
 		if v := rootWith(t, c.constraint).Check(write("db:/", c.next, "")); v != nil {

@@ -4,6 +4,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os/exec"
 	"slices"
 	"strings"
 	"sync"
@@ -116,4 +117,14 @@ func TestWrittenFactsAndReloadsKeepTheTreeInPlace(t *testing.T) {
 	testkit.WriteFiles(t, dir, map[string]string{"constraints.yaml": strings.Replace(tree, "db", "other", 1)})
 	await("db:/", "post:1")
 	pdp.Expect(t, "ann read db:/fixed", "", "no_grant")
+}
+
+func TestTheExamplePassesItsOwnTests(t *testing.T) {
+	t.Parallel()
+	dir := testkit.Path("examples/constraints/policy")
+	for _, args := range [][]string{{"validate", "--strict", "--policy", dir}, {"test", dir}} {
+		if out, err := exec.Command(testkit.PDP(t), args...).CombinedOutput(); err != nil {
+			t.Errorf("pdp %s: %v\n%s", args[0], err, out)
+		}
+	}
 }

@@ -2,6 +2,7 @@
 package factdb
 
 import (
+	"context"
 	"crypto/rand"
 	"database/sql"
 	_ "embed"
@@ -139,8 +140,8 @@ func (d *DB) Path() string { return d.path }
 // Close closes the database.
 func (d *DB) Close() error { return d.db.Close() }
 
-func (d *DB) transact(work func(*sql.Tx) error) error {
-	tx, err := d.db.Begin()
+func (d *DB) transact(ctx context.Context, work func(*sql.Tx) error) error {
+	tx, err := d.db.BeginTx(ctx, nil)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package factdb
 
 import (
+	"context"
 	"database/sql"
 	"encoding/json"
 	"iter"
@@ -19,7 +20,7 @@ type Content struct {
 // Load puts the facts in force as the written layer. All that it gives is of one moment.
 func (d *DB) Load(holder *live.Holder) (Content, error) {
 	content := Content{Documents: map[string]string{}}
-	err := d.transact(func(tx *sql.Tx) error {
+	err := d.transact(context.Background(), func(tx *sql.Tx) error {
 		var size int
 		var syncedAt sql.NullInt64
 		var documents []byte
@@ -43,7 +44,7 @@ func (d *DB) Load(holder *live.Holder) (Content, error) {
 
 // EndedBefore gives up to limit facts whose until is before a time.
 func (d *DB) EndedBefore(before time.Time, limit int) (ended []live.Entry, err error) {
-	err = d.transact(func(tx *sql.Tx) error {
+	err = d.transact(context.Background(), func(tx *sql.Tx) error {
 		for e, err := range entries(tx, "SELECT fact, until FROM facts WHERE until < ? LIMIT ?", before.UnixMicro(), int64(limit)) {
 			if err != nil {
 				return err

@@ -1,6 +1,7 @@
 package factdb
 
 import (
+	"context"
 	"database/sql"
 	"fmt"
 	"iter"
@@ -17,8 +18,8 @@ type Edit struct {
 }
 
 // Save makes an edit, all or nothing. It is on the disk when Save returns.
-func (d *DB) Save(edit Edit) error {
-	err := d.transact(func(tx *sql.Tx) error {
+func (d *DB) Save(ctx context.Context, edit Edit) error {
+	err := d.transact(ctx, func(tx *sql.Tx) error {
 		if err := saveFacts(tx, edit); err != nil {
 			return err
 		}

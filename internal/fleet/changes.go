@@ -103,11 +103,9 @@ func (f *follower) catchUp(ctx context.Context, position factdb.Position) error 
 	}
 	f.advance(position)
 	f.keeper.save(edit)
-	f.keeper.record(func(r written.Reporter) {
-		for _, c := range commits {
-			r.Report(slices.Values(c.changes), c.cause, c.time, applied.Revision)
-		}
-	})
+	for _, c := range commits {
+		f.keeper.record(slices.Values(c.changes), c.cause, c.time, applied.Revision)
+	}
 	return nil
 }
 
@@ -142,10 +140,8 @@ func (f *follower) loadAll(ctx context.Context) error {
 	f.advance(position)
 	after := f.Holder.State()
 	f.keeper.save(wholeCopy(after, position, documents))
-	f.keeper.record(func(r written.Reporter) {
-		cause := written.Cause{Actor: "pdp", Reason: "found when loading the fleet's facts"}
-		r.Report(live.Difference(before, after, live.Written), cause, position.SyncedAt, after.Policy().Revision)
-	})
+	cause := written.Cause{Actor: "pdp", Reason: "found when loading the fleet's facts"}
+	f.keeper.record(live.Difference(before, after, live.Written), cause, position.SyncedAt, after.Policy().Revision)
 	return nil
 }
 

@@ -1,12 +1,13 @@
 package fleet
 
 import (
+	"context"
+	"iter"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/rose-ash/pdp/internal/audit"
 	"github.com/rose-ash/pdp/internal/factdb"
 	"github.com/rose-ash/pdp/internal/live"
 	"github.com/rose-ash/pdp/internal/written"
@@ -15,8 +16,8 @@ import (
 const (
 	// refreshInterval is how often an unchanged copy is stamped as current, or a broken one written again.
 	refreshInterval = 10 * time.Second
-	// lastActivity is how long the grant activity of a large load may hold up the server's end.
-	lastActivity = 3 * time.Second
+	// lastWork is how long what is left of a large load may hold up the server's end.
+	lastWork = 4 * time.Second
 )
 
 // keeper writes the copy and the grant activity behind the follower, so that no disk delays a revocation.
@@ -28,9 +29,6 @@ type keeper struct {
 	saves, records queue
 	failure        atomic.Pointer[string] // set while the copy lacks a change
 	refreshed      time.Time              // the follower's
-
-	leaving atomic.Bool
-	dropped sync.Once
 }
 
 func newKeeper(options Options) *keeper {
@@ -39,30 +37,30 @@ func newKeeper(options Options) *keeper {
 	return k
 }
 
-// run works until stop is closed and nothing waits.
+// run works until stop is closed and nothing waits, or until it is out of time after that.
 func (k *keeper) run(stop <-chan struct{}) {
+	ctx, giveUp := context.WithCancel(context.Background())
+	defer giveUp()
 	var queues sync.WaitGroup
-	queues.Go(func() {
-		<-stop
-		time.AfterFunc(lastActivity, func() { k.leaving.Store(true) })
-	})
-	queues.Go(func() { k.saves.run(stop) })
-	k.records.run(stop)
+	queues.Go(func() { k.saves.run(ctx, stop) })
+	queues.Go(func() { k.records.run(ctx, stop) })
+	<-stop
+	defer time.AfterFunc(lastWork, func() {
+		k.log.Warn("stopping before the copy of the facts and the grant activity are up to date")
+		giveUp()
+	}).Stop()
 	queues.Wait()
 }
 
-func (k *keeper) record(job func(written.Reporter)) {
+// record adds changes to the grant activity.
+func (k *keeper) record(changes iter.Seq[live.Change], cause written.Cause, at time.Time, revision string) {
 	if k.report == nil {
 		return
 	}
-	k.records.add(func() {
-		job(func(changes ...audit.Change) {
-			if !k.leaving.Load() {
-				k.report(changes...)
-				return
-			}
-			k.dropped.Do(func() { k.log.Warn("stopping before all grant activity was recorded") })
-		})
+	k.records.add(func(ctx context.Context) {
+		k.report.Report(func(yield func(live.Change) bool) {
+			changes(func(change live.Change) bool { return ctx.Err() == nil && yield(change) })
+		}, cause, at, revision)
 	})
 }
 
@@ -70,13 +68,13 @@ func (k *keeper) save(edit factdb.Edit) {
 	if k.copy == nil {
 		return
 	}
-	k.saves.add(func() {
+	k.saves.add(func(ctx context.Context) {
 		if k.failure.Load() != nil && !edit.Clear {
 			return // the copy stays true to its old position, and to its old age
 		}
-		if err := k.copy.Save(edit); err == nil {
+		if err := k.copy.Save(ctx, edit); err == nil {
 			k.failure.Store(nil)
-		} else if k.failure.Swap(new(err.Error())) == nil {
+		} else if k.failure.Swap(new(err.Error())) == nil && ctx.Err() == nil {
 			k.log.Error("the copy of the fleet's facts is falling behind", "error", err)
 		}
 	})
@@ -107,11 +105,11 @@ func wholeCopy(state *live.State, position factdb.Position, documents map[string
 // queue runs jobs in order. Adding one never waits.
 type queue struct {
 	mu   sync.Mutex
-	jobs []func()
+	jobs []func(context.Context)
 	wake chan struct{}
 }
 
-func (q *queue) add(job func()) {
+func (q *queue) add(job func(context.Context)) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.jobs = append(q.jobs, job)
@@ -125,7 +123,7 @@ func (q *queue) isEmpty() bool {
 }
 
 // next gives nil when there is none.
-func (q *queue) next() (job func()) {
+func (q *queue) next() (job func(context.Context)) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if len(q.jobs) > 0 {
@@ -135,15 +133,15 @@ func (q *queue) next() (job func()) {
 	return job
 }
 
-func (q *queue) run(stop <-chan struct{}) {
+func (q *queue) run(ctx context.Context, stop <-chan struct{}) {
 	for stopped := false; !stopped; {
 		select {
 		case <-q.wake:
 		case <-stop:
 			stopped = true
 		}
-		for job := q.next(); job != nil; job = q.next() {
-			job()
+		for job := q.next(); job != nil && ctx.Err() == nil; job = q.next() {
+			job(ctx)
 		}
 	}
 }

@@ -68,7 +68,7 @@ func (l *Local) save(edit factdb.Edit) error {
 	}
 	edit.Position = l.content.Position
 	edit.Position.Version++
-	if err := l.db.Save(edit); err != nil {
+	if err := l.db.Save(context.Background(), edit); err != nil {
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	l.content.Position = edit.Position

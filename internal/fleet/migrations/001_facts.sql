@@ -10,8 +10,10 @@ CREATE TABLE pdp.fleet (
 INSERT INTO pdp.fleet DEFAULT VALUES;
 
 -- A fact may be longer than an index entry, so its key is a hash.
-CREATE FUNCTION pdp.fact_key(fact text[]) RETURNS bytea LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE
-  AS $$ SELECT pg_catalog.sha256(pg_catalog.convert_to(fact::text, 'UTF8')) $$;
+CREATE FUNCTION pdp.fact_key(fact text[]) RETURNS bytea LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
+BEGIN
+  RETURN pg_catalog.sha256(pg_catalog.convert_to(fact::text, 'UTF8'));
+END $$;
 
 -- Refuses what no policy could hold, so that a mistyped deny fails its transaction and not a check.
 CREATE FUNCTION pdp.check_fact(fact text[]) RETURNS boolean LANGUAGE plpgsql IMMUTABLE AS $$
@@ -150,19 +152,25 @@ END $$;
 CREATE FUNCTION pdp.token() RETURNS text LANGUAGE sql STABLE SECURITY DEFINER SET search_path = pg_catalog, pg_temp
   AS $$ SELECT id || '.' || (SELECT max(version) FROM pdp.commits) FROM pdp.fleet $$;
 
--- The updates of POST /v1/facts. Taking the rows in one order keeps two writes from a deadlock.
+CREATE TYPE pdp.fact_update AS (index integer, op text, fact text[], until timestamptz);
+
+-- The updates of POST /v1/facts, which are of distinct facts. A statement for each would take
+-- several times as long. Taking the rows in one order keeps two writes from a deadlock.
 CREATE FUNCTION pdp.write(updates jsonb, actor text, reason text) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-  u record;
+  given pdp.fact_update[] := ARRAY(SELECT u FROM jsonb_populate_recordset(NULL::pdp.fact_update, updates) u);
+  refused integer;
 BEGIN
   PERFORM set_config('pdp.actor', actor, true), set_config('pdp.reason', reason, true);
-  FOR u IN SELECT * FROM jsonb_to_recordset(updates) AS given (index integer, op text, fact text[], until timestamptz) ORDER BY fact LOOP
-    IF u.op = 'delete' THEN
-      PERFORM pdp.delete_fact(u.fact);
-    ELSIF u.op = 'touch' THEN
-      PERFORM pdp.touch_fact(u.fact, u.until);
-    ELSIF NOT pdp.create_fact(u.fact, u.until) THEN
-      RAISE unique_violation USING MESSAGE = 'the fact exists', DETAIL = u.index;
-    END IF;
-  END LOOP;
+  PERFORM FROM pdp.facts WHERE key = ANY (ARRAY(SELECT pdp.fact_key(fact) FROM unnest(given))) ORDER BY key FOR UPDATE;
+  DELETE FROM pdp.facts WHERE key = ANY (ARRAY(SELECT pdp.fact_key(fact) FROM unnest(given) WHERE op = 'delete'));
+  INSERT INTO pdp.facts (fact, until) SELECT fact, until FROM unnest(given) WHERE op = 'touch' ORDER BY fact
+    ON CONFLICT (key) DO UPDATE SET until = excluded.until;
+  WITH created AS (
+    INSERT INTO pdp.facts AS f (fact, until) SELECT fact, until FROM unnest(given) WHERE op = 'create' ORDER BY fact
+      ON CONFLICT (key) DO UPDATE SET until = excluded.until WHERE f.until <= clock_timestamp() RETURNING fact)
+  SELECT min(index) INTO refused FROM unnest(given) WHERE op = 'create' AND fact NOT IN (SELECT fact FROM created);
+  IF refused IS NOT NULL THEN
+    RAISE unique_violation USING MESSAGE = 'the fact exists', DETAIL = refused;
+  END IF;
 END $$;

@@ -10,6 +10,12 @@ SET xmloption = content;
 SET client_min_messages = warning;
 SET row_security = off;
 CREATE SCHEMA pdp;
+CREATE TYPE pdp.fact_update AS (
+	index integer,
+	op text,
+	fact text[],
+	until timestamp with time zone
+);
 CREATE FUNCTION pdp.begin_shipment() RETURNS trigger
     LANGUAGE plpgsql
     AS $$
@@ -61,8 +67,11 @@ BEGIN
   RETURN FOUND;
 END $_$;
 CREATE FUNCTION pdp.fact_key(fact text[]) RETURNS bytea
-    LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE
-    AS $$ SELECT pg_catalog.sha256(pg_catalog.convert_to(fact::text, 'UTF8')) $$;
+    LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE
+    AS $$
+BEGIN
+  RETURN pg_catalog.sha256(pg_catalog.convert_to(fact::text, 'UTF8'));
+END $$;
 CREATE FUNCTION pdp.log_change() RETURNS trigger
     LANGUAGE plpgsql SECURITY DEFINER
     SET search_path TO 'pg_catalog', 'pg_temp'
@@ -146,18 +155,21 @@ CREATE FUNCTION pdp.write(updates jsonb, actor text, reason text) RETURNS void
     LANGUAGE plpgsql
     AS $$
 DECLARE
-  u record;
+  given pdp.fact_update[] := ARRAY(SELECT u FROM jsonb_populate_recordset(NULL::pdp.fact_update, updates) u);
+  refused integer;
 BEGIN
   PERFORM set_config('pdp.actor', actor, true), set_config('pdp.reason', reason, true);
-  FOR u IN SELECT * FROM jsonb_to_recordset(updates) AS given (index integer, op text, fact text[], until timestamptz) ORDER BY fact LOOP
-    IF u.op = 'delete' THEN
-      PERFORM pdp.delete_fact(u.fact);
-    ELSIF u.op = 'touch' THEN
-      PERFORM pdp.touch_fact(u.fact, u.until);
-    ELSIF NOT pdp.create_fact(u.fact, u.until) THEN
-      RAISE unique_violation USING MESSAGE = 'the fact exists', DETAIL = u.index;
-    END IF;
-  END LOOP;
+  PERFORM FROM pdp.facts WHERE key = ANY (ARRAY(SELECT pdp.fact_key(fact) FROM unnest(given))) ORDER BY key FOR UPDATE;
+  DELETE FROM pdp.facts WHERE key = ANY (ARRAY(SELECT pdp.fact_key(fact) FROM unnest(given) WHERE op = 'delete'));
+  INSERT INTO pdp.facts (fact, until) SELECT fact, until FROM unnest(given) WHERE op = 'touch' ORDER BY fact
+    ON CONFLICT (key) DO UPDATE SET until = excluded.until;
+  WITH created AS (
+    INSERT INTO pdp.facts AS f (fact, until) SELECT fact, until FROM unnest(given) WHERE op = 'create' ORDER BY fact
+      ON CONFLICT (key) DO UPDATE SET until = excluded.until WHERE f.until <= clock_timestamp() RETURNING fact)
+  SELECT min(index) INTO refused FROM unnest(given) WHERE op = 'create' AND fact NOT IN (SELECT fact FROM created);
+  IF refused IS NOT NULL THEN
+    RAISE unique_violation USING MESSAGE = 'the fact exists', DETAIL = refused;
+  END IF;
 END $$;
 SET default_tablespace = '';
 SET default_table_access_method = heap;
@@ -238,14 +250,14 @@ CREATE SEQUENCE pdp.versions
     NO MINVALUE
     NO MAXVALUE
     CACHE 1;
-INSERT INTO pdp.changes OVERRIDING SYSTEM VALUE VALUES ('5af264f7-99a7-49ba-acd8-5b476038a66f', 1, '{grant,bob,read,doc}', NULL, false);
-INSERT INTO pdp.commits VALUES ('96f0ac9f-bc0b-470a-9fb7-d4c9b0ac35dd', 1, '2026-12-20 02:09:11.675899+00', 'pdp', '');
-INSERT INTO pdp.commits VALUES ('5af264f7-99a7-49ba-acd8-5b476038a66f', 2, '2026-12-20 02:09:12.247224+00', 'user:ann', 'shared');
-INSERT INTO pdp.decisions OVERRIDING SYSTEM VALUE VALUES (1, 'fw76eacb7bgawwdqob7nletenv', 1, '01a29135-ce8b-7f55-9d64-46402b5ab007', '2026-12-20 02:09:12.331959+00', 'bob', '', 'read', 'doc', 'allow', 'granted', '', '', '{"grant(bob, read, doc)"}', '{"seq":1,"instance":"fw76eacb7bgawwdqob7nletenv","id":"01a29135-ce8b-7f55-9d64-46402b5ab007","time":"2026-12-20T02:09:12.331959Z","subject":"bob","subject_kind":"","action":"read","resource":"doc","effect":"allow","reason":"granted","detail":"","revision":"024fe296fe845509","front":"api","host":"","route":"","method":"GET","path":"/v1/check","request_id":"","trace_id":"","dry_run":false,"constrained":false,"took_ns":88194,"proof":[{"fact":["permit","bob","read","doc"],"rule":"permit(S,A,R) :- eff_grant(S,A,R), not eff_deny(S,A,R).","source":"builtin","from":[1,3]},{"fact":["eff_grant","bob","read","doc"],"rule":"eff_grant(S,A,R) :- grant(S,A,R).","source":"builtin","from":[2]},{"fact":["grant","bob","read","doc"],"source":"written"},{"absent":["eff_deny","bob","read","doc"]}]}');
+INSERT INTO pdp.changes OVERRIDING SYSTEM VALUE VALUES ('6eaed6e0-aea7-4bf2-b39b-cf71194a9531', 1, '{grant,bob,read,doc}', NULL, false);
+INSERT INTO pdp.commits VALUES ('ed5e6eb8-a583-49f9-9ee2-b8b2ae67a347', 1, '2026-12-20 02:33:42.841583+00', 'pdp', '');
+INSERT INTO pdp.commits VALUES ('6eaed6e0-aea7-4bf2-b39b-cf71194a9531', 2, '2026-12-20 02:33:43.616391+00', 'user:ann', 'shared');
+INSERT INTO pdp.decisions OVERRIDING SYSTEM VALUE VALUES (1, 'irlxzwsbsebghrojnyvnorxjvv', 1, '01a2914c-427b-7f0d-8217-4f8165a2bf55', '2026-12-20 02:33:43.803941+00', 'bob', '', 'read', 'doc', 'allow', 'granted', '', '', '{"grant(bob, read, doc)"}', '{"seq":1,"instance":"irlxzwsbsebghrojnyvnorxjvv","id":"01a2914c-427b-7f0d-8217-4f8165a2bf55","time":"2026-12-20T02:33:43.803941Z","subject":"bob","subject_kind":"","action":"read","resource":"doc","effect":"allow","reason":"granted","detail":"","revision":"024fe296fe845509","front":"api","host":"","route":"","method":"GET","path":"/v1/check","request_id":"","trace_id":"","dry_run":false,"constrained":false,"took_ns":179778,"proof":[{"fact":["permit","bob","read","doc"],"rule":"permit(S,A,R) :- eff_grant(S,A,R), not eff_deny(S,A,R).","source":"builtin","from":[1,3]},{"fact":["eff_grant","bob","read","doc"],"rule":"eff_grant(S,A,R) :- grant(S,A,R).","source":"builtin","from":[2]},{"fact":["grant","bob","read","doc"],"source":"written"},{"absent":["eff_deny","bob","read","doc"]}]}');
 INSERT INTO pdp.facts VALUES ('{grant,bob,read,doc}', NULL, DEFAULT);
-INSERT INTO pdp.fleet VALUES (true, 'f4ede2b7845d', '1 day', '30 days', '90 days', '2026-12-20 02:09:11.675899+00');
-INSERT INTO pdp.migrations VALUES (1, '2026-12-20 02:09:11.675899+00');
-INSERT INTO pdp.migrations VALUES (2, '2026-12-20 02:09:11.675899+00');
+INSERT INTO pdp.fleet VALUES (true, '57427843dc0b', '1 day', '30 days', '90 days', '2026-12-20 02:33:42.841583+00');
+INSERT INTO pdp.migrations VALUES (1, '2026-12-20 02:33:42.841583+00');
+INSERT INTO pdp.migrations VALUES (2, '2026-12-20 02:33:42.841583+00');
 SELECT pg_catalog.setval('pdp.changes_number_seq', 1, true);
 SELECT pg_catalog.setval('pdp.decisions_position_seq', 1, true);
 SELECT pg_catalog.setval('pdp.versions', 2, true);

@@ -176,7 +176,9 @@ func (f *follower) note(err error, peer peers.Peer) {
 func (f *follower) forget() {
 	failures := []error{f.layer.clear()}
 	f.activity.observe(standingOf(f.feed, time.Time{}, f.Holder.Policy().Revision))
-	f.hold(held{})
+	f.mu.Lock()
+	f.feed, f.failure = held{}, nil
+	f.mu.Unlock()
 	for _, suffix := range []string{feedSuffix, headSuffix} {
 		if err := os.Remove(peerPath(f.DataDir, f.layer.peer, suffix)); !errors.Is(err, fs.ErrNotExist) {
 			failures = append(failures, err)

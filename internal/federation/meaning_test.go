@@ -1,0 +1,128 @@
+package federation
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rose-ash/pdp/internal/federation/wire"
+	"github.com/rose-ash/pdp/pkg/engine"
+	"github.com/rose-ash/pdp/pkg/explain"
+)
+
+const trusting = `trust(alpha, basic). level_covers(basic, read).
+	child_of(stall, market). child_of(market, town). child_of(office, town). child_of(town, world). child_of(world, town).`
+
+func TestScope(t *testing.T) {
+	now := time.Now()
+	beta := newInstance(t, "beta", trusting, listing("alpha", ", scope: market")+listing("gamma", ""))
+	hear(t, beta, now, setOf("ann read world", "bob read stall", "bob read office", "bob read new", "cy read market"))
+	for question, want := range map[string]bool{
+		"ann read stall": true, "ann read market": true, "ann read town": false, "ann read world": false, "ann read office": false,
+		"bob read stall": true, "bob read market": false, "bob read office": false, "bob read new": false, "cy read stall": true,
+	} {
+		if permits(t, beta, now, question) != want {
+			t.Errorf("%s: want %t", question, want)
+		}
+	}
+	if !permits(t, beta, now, "bob read new", engine.Fact{"child_of", "new", "stall"}) || permits(t, beta, now, "ann read new", engine.Fact{"child_of", "new", "office"}) {
+		t.Error("a request's parents do not place a resource in or out of the scope")
+	}
+	for _, fact := range []engine.Fact{{"peer_scope", "alpha", "town"}, {"in_peer_scope", "alpha", "town"}, {"peer_fresh", "alpha"}} {
+		if beta.Holder.Policy().Snapshot.Validate(fact) == nil {
+			t.Errorf("a request or a write may bring %s", fact)
+		}
+	}
+}
+
+// No receiver runs here, so only the new revision's own rules can have the effect.
+func TestPeersFileIsInForceWithItsRevision(t *testing.T) {
+	now, alpha := time.Now(), listing("alpha", "")
+	withKeys := func(keys string) string { return strings.Replace(alpha, keyOf("alpha").Public().String(), keys, 1) }
+	for listings, want := range map[string]bool{
+		listing("gamma", ""):                     false,
+		withKeys(keyOf("new").Public().String()): false,
+		withKeys(fmt.Sprintf("[%s, %s]", keyOf("new").Public(), keyOf("alpha").Public())): true,
+		listing("alpha", ", scope: office"):                                               false,
+		listing("alpha", ", max_age: 1s"):                                                 false,
+		listing("alpha", ", max_age: 1h"):                                                 true,
+		alpha + listing("gamma", ", scope: office"):                                       true,
+		strings.Replace(alpha, ", url: 'http://127.0.0.1:1'", "", 1):                      false,
+	} {
+		beta := newInstance(t, "beta", trusting, alpha)
+		hear(t, beta, now, setOf("ann read stall"))
+		if reload(t, beta, trusting, listings); permits(t, beta, now.Add(2*time.Second), "ann read stall") != want {
+			t.Errorf("want %t after a change to\n%s", want, listings)
+		}
+	}
+}
+
+func TestMaxAgeNeedsNoTimerAndAHeartbeatSpoilsNoProof(t *testing.T) {
+	now := time.Now()
+	beta := newInstance(t, "beta", trusting, listing("alpha", ", max_age: 1m, scope: market"))
+	l, feed := hear(t, beta, now, setOf("ann read town"))
+	if !permits(t, beta, now.Add(time.Minute-1), "ann read stall") || permits(t, beta, now.Add(time.Minute), "ann read stall") {
+		t.Error("the delegation does not end at max_age")
+	}
+	before := beta.Holder.Policy()
+	session := before.Snapshot.Begin(engine.Request{At: now})
+	defer session.Close()
+	var proof engine.Proof
+	_, err := session.Prove(engine.Fact{"permit", "ann", "read", "stall"}, &proof)
+	must(t, err)
+
+	feed.HeardAt = now.Add(time.Minute / 2)
+	must(t, l.put(feed, wire.Delta{}, before.Peers[0]))
+	after := beta.Holder.Policy()
+	if !permits(t, beta, now.Add(time.Minute), "ann read stall") || after.Snapshot.Pending() != before.Snapshot.Pending() {
+		t.Error("the heartbeat did not prolong the feed, or added facts")
+	}
+	verify := func(at time.Time) error {
+		question := explain.Question{Subject: "ann", Action: "read", Resource: "stall", At: at}
+		return explain.Verify(after.Snapshot, question, explain.Answer{Allowed: true, Reason: "granted", Proof: proof.Steps})
+	}
+	if must(t, verify(now)); verify(now.Add(time.Minute)) == nil {
+		t.Error("a proof verifies after the lease that it cites has ended")
+	}
+}
+
+func TestUntilComesFromThePremises(t *testing.T) {
+	const rules = `vouch(beta, U, read, doc) :- member_of(U, staff), not away(U), open(doc).
+		open(doc) until "2090-01-01T00:00:00Z".
+		member_of(ann, staff) until "2040-01-01T00:00:00Z".
+		member_of(bob, staff). away(bob) until "2035-01-01T00:00:00Z".
+		member_of(cy, staff). vouch(beta, cy, read, doc) until "2045-01-01T00:00:00Z".
+		vouch(beta, dee, read, doc). vouch(gamma, eve, read, doc).
+		vouch(beta, fay, read, doc) until "2250-01-01T00:00:00Z".`
+	state := newInstance(t, "alpha", rules, listing("beta", "")).Holder.State()
+	for year, want := range map[int]map[string]int{
+		2030: {"ann": 2040, "cy": 2090, "dee": 1, "fay": 2200},
+		2041: {"bob": 2090, "cy": 2090, "dee": 1, "fay": 2200},
+	} {
+		set, err := derive(state.Policy(), "beta", time.Date(year, 1, 1, 0, 0, 0, 0, time.UTC), true)
+		must(t, err)
+		got := map[string]int{}
+		for _, d := range set {
+			got[d.Subject] = d.End().Year()
+		}
+		if !maps.Equal(got, want) {
+			t.Errorf("in %d: got %v, want %v", year, got, want)
+		}
+	}
+	if end := premisesOf(state).nextEnd(state.Policy().Snapshot, time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)); end.UTC().Year() != 2035 {
+		t.Errorf("the feed is next derived at %s, not when an absence begins", end)
+	}
+}
+
+func TestAPeersWordIsNotPassedOn(t *testing.T) {
+	rules := trusting + "grant(bob, read, stall). vouch(gamma, S, read, stall) :- permit(S, read, stall). vouch(gamma, S, A, R) :- delegate(_, S, A, R)."
+	beta, now := newInstance(t, "beta", rules, listing("alpha", "")+listing("gamma", "")), time.Now()
+	hear(t, beta, now, setOf("ann read stall"))
+	set, err := derive(beta.Holder.Policy(), "gamma", now, false)
+	if err != nil || !slices.Equal(set, setOf("bob read stall")) || !permits(t, beta, now, "ann read stall") {
+		t.Errorf("got %v, %v", set, err)
+	}
+}

@@ -83,6 +83,13 @@ groups:
         annotations:
           summary: Audit records were removed before their time, or before they were shipped. Raise --audit-max-size.
 
+      - alert: PdpPeerSilent
+        expr: pdp_peer_fresh == 0 or pdp_peer_age_seconds > pdp_peer_max_age_seconds / 2
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The peer {{ $labels.peer }} is silent, so its delegations have ended or soon will. `pdp peers` has the cause.
+
       - alert: PdpDryRun
         expr: pdp_dry_run == 1
         for: 1d

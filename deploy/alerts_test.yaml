@@ -91,3 +91,20 @@ tests:
       - expr: *firing
         eval_time: 25h
         exp_samples: [{labels: '{alertname="PdpDryRun", job="forgotten"}', value: 1}]
+
+  - name: a silent peer fires before its delegations end, and so does one that was never heard
+    interval: 1m
+    input_series:
+      - {series: 'pdp_peer_age_seconds{job="silent", peer="a"}', values: 0+60x10}
+      - {series: 'pdp_peer_max_age_seconds{job="silent", peer="a"}', values: 600x10}
+      - {series: 'pdp_peer_fresh{job="silent", peer="a"}', values: 1x10}
+      - {series: 'pdp_peer_age_seconds{job="well", peer="a"}', values: 9x10}
+      - {series: 'pdp_peer_max_age_seconds{job="well", peer="a"}', values: 600x10}
+      - {series: 'pdp_peer_fresh{job="well", peer="a"}', values: 0 1x9}
+      - {series: 'pdp_peer_fresh{job="unheard", peer="a"}', values: 0x10}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 8m
+        exp_samples:
+          - {labels: '{alertname="PdpPeerSilent", job="silent"}', value: 1}
+          - {labels: '{alertname="PdpPeerSilent", job="unheard"}', value: 1}

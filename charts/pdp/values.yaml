@@ -62,7 +62,7 @@ tls:
   existingSecret: ""
   # Require a client certificate from the authority in that Secret's ca.crt.
   verifyClients: false
-  listeners: [grpc] # any of grpc, http and api
+  listeners: [grpc] # any of grpc, http, api and federation
 
 # The Secret with the URL of a database, in which all pods share written facts
 # and the audit log.

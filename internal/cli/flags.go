@@ -25,7 +25,7 @@ func (f *policyFlags) add(cmd *cobra.Command) {
 	cobra.CheckErr(cmd.MarkFlagRequired("policy"))
 	cobra.CheckErr(cmd.MarkFlagDirname("policy"))
 	addAtFlag(cmd, &f.at)
-	addDataDirFlag(cmd, &f.dataDir, "", "include the written facts that a server keeps in `DIR`")
+	addDataDirFlag(cmd, &f.dataDir, "", "include the written facts and peers' feeds that a server keeps in `DIR`")
 	if cmd.ValidArgsFunction == nil {
 		cmd.ValidArgsFunction = cobra.NoFileCompletions
 	}

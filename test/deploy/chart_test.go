@@ -209,6 +209,7 @@ func TestBadValuesAreRefused(t *testing.T) {
 		"policy.directory=live":                       "inside policy.volume",
 		"api.expose=true":                             "needs a token",
 		"federation.enabled=true":                     "needs federation.name",
+		"tls.listeners={federation}":                  "needs federation.enabled",
 		"tls.verifyClients=true":                      "needs tls.existingSecret",
 		"tls.existingSecret=a,envoy.enabled=true":     "plain gRPC",
 		"persistence.existingClaim=a":                 "would go unused",

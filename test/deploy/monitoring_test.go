@@ -77,7 +77,11 @@ func TestDashboardQueriesParse(t *testing.T) {
 
 func TestQueriesNameWhatPdpServes(t *testing.T) {
 	t.Parallel()
-	pdp := testkit.Serve(t, starterPolicy(t, testkit.PDP(t)), "--audit-ship=stdout")
+	policy := starterPolicy(t, testkit.PDP(t))
+	testkit.WriteFiles(t, policy, map[string]string{
+		"peers.yaml": "peers: [{name: alpha, key: ed25519:" + strings.Repeat("Q", 43) + ", url: 'http://" + testkit.FreeAddr(t) + "'}]",
+	})
+	pdp := testkit.Serve(t, policy, "--audit-ship=stdout")
 	testkit.Get(t, "http://"+pdp.HTTPAddr+"/drafts/plan")
 	served := testkit.Get(t, pdp.Health("/metrics")).Body
 

@@ -12,6 +12,9 @@
 {{- if and .federation.enabled (not (and .federation.name .federation.existingSecret)) -}}
   {{- fail "federation.enabled needs federation.name and federation.existingSecret" -}}
 {{- end -}}
+{{- if and (has "federation" .tls.listeners) (or (not .federation.enabled) .tls.verifyClients) -}}
+  {{- fail "federation in tls.listeners needs federation.enabled, and no tls.verifyClients: peers present no certificate" -}}
+{{- end -}}
 {{- if and .tls.verifyClients (not .tls.existingSecret) -}}
   {{- fail "tls.verifyClients needs tls.existingSecret" -}}
 {{- end -}}

@@ -20,7 +20,7 @@ func (s *search) listKind(after string, wanted int) ([]string, error) {
 		return names, err
 	}
 	keep, _ := s.kinds.amongPrefixed()
-	prefixed, err := s.permitted(engine.Page{After: after, Prefix: prefix, Keep: keep, Limit: pageLimit(wanted - len(names))})
+	prefixed, err := s.listAllowed(engine.Page{After: after, Prefix: prefix, Keep: keep, Limit: pageLimit(wanted - len(names))})
 	if names = append(names, prefixed...); err != nil || len(names) == wanted {
 		return names, err
 	}
@@ -44,12 +44,12 @@ func (s *search) countKind() (int, error) {
 	if !cheap || inside == fewDeclarations || len(later) == fewDeclarations {
 		return s.countAmongDeclared()
 	}
-	count, err := s.session.Count(s.pattern(), engine.Page{Prefix: prefix, Keep: keep})
+	count, err := s.countAllowed(engine.Page{Prefix: prefix, Keep: keep})
 	if err != nil {
 		return 0, err
 	}
 	for _, name := range slices.Concat(earlier[:inside], later) {
-		allowed, err := s.permits(name)
+		allowed, err := s.allows(name)
 		if err != nil {
 			return 0, err
 		}
@@ -70,10 +70,10 @@ func (s *search) countAmongDeclared() (int, error) {
 		return 0, err
 	}
 	if permitted*factsPerQuestion < s.policy.Snapshot.Len() {
-		return s.session.Count(s.pattern(), engine.Page{Keep: func(name string) bool { return isNamed(name) && s.kinds.has(name) }})
+		return s.countAllowed(engine.Page{Keep: s.kinds.has})
 	}
 	exceptions := s.kinds.exceptions()
-	return s.session.Count(s.pattern(), engine.Page{Keep: func(name string) bool { return s.kinds.spells(name) != exceptions[name] }})
+	return s.countAllowed(engine.Page{Keep: func(name string) bool { return s.kinds.spells(name) != exceptions[name] }})
 }
 
 // strays gives the first wanted names between after and before that are permitted and declared of the kind.
@@ -86,14 +86,14 @@ func (s *search) strays(after, before string, wanted int) (found []string, err e
 		fromDeclared := turn%2 == 0
 		if fromDeclared {
 			batch = s.kinds.declared(after, size)
-		} else if batch, err = s.permitted(engine.Page{After: after, Limit: size}); err != nil {
+		} else if batch, err = s.listAllowed(engine.Page{After: after, Limit: size}); err != nil {
 			return nil, err
 		}
 		inside, _ := slices.BinarySearch(batch, before)
 		for _, name := range batch[:inside] {
 			fits := s.kinds.has(name)
 			if fits && fromDeclared {
-				if fits, err = s.permits(name); err != nil {
+				if fits, err = s.allows(name); err != nil {
 					return nil, err
 				}
 			}
@@ -109,10 +109,4 @@ func (s *search) strays(after, before string, wanted int) (found []string, err e
 		after = batch[size-1]
 	}
 	return found, nil
-}
-
-func (s *search) permits(name string) (bool, error) {
-	triple := s.Given
-	triple[s.Find] = name
-	return s.session.Holds(engine.Fact{"permit", triple[Subject], triple[Action], triple[Resource]})
 }

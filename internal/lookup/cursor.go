@@ -35,8 +35,7 @@ func (id identity) with(texts ...string) identity {
 }
 
 func (q *Question) identity() identity {
-	given := q.Given
-	given[q.Find] = ""
+	given := q.with("")
 	id := identity{}.with(q.Find.String(), q.Kind, q.Prefix).with(given[:]...)
 	facts := slices.SortedFunc(slices.Values(q.Facts), slices.Compare[engine.Fact])
 	for _, fact := range slices.CompactFunc(facts, slices.Equal[engine.Fact]) {

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -25,13 +24,13 @@ type declarer struct {
 	stored bool
 }
 
-func newKinds(p *policy.Policy, q *Question, session *engine.Session) *kinds {
-	k := &kinds{kind: q.Kind, prefix: q.Kind + ":", snapshot: p.Snapshot, session: session}
-	rules := p.Snapshot.Rules()
+func newKinds(snapshot *engine.Snapshot, request engine.Request, q *Question) *kinds {
+	k := &kinds{kind: q.Kind, prefix: q.Kind + ":", snapshot: snapshot, session: snapshot.Begin(request)}
+	rules := snapshot.Rules()
 	for _, predicate := range []string{"resource", "actor"} {
 		head := predicate + "("
 		derived := slices.ContainsFunc(rules, func(rule engine.Rule) bool { return strings.HasPrefix(rule.Text, head) })
-		requested := slices.ContainsFunc(q.Facts, func(fact engine.Fact) bool { return len(fact) > 0 && fact[0] == predicate })
+		requested := slices.ContainsFunc(request.Facts, func(fact engine.Fact) bool { return len(fact) > 0 && fact[0] == predicate })
 		k.declarers = append(k.declarers, declarer{predicate, !derived && !requested})
 	}
 	if q.Find == Subject {
@@ -131,7 +130,7 @@ func (k *kinds) exceptions() map[string]bool {
 			page := engine.Page{Prefix: k.prefix, Keep: func(name string) bool { doubtful = append(doubtful, name); return false }}
 			if row[0] == k.kind {
 				page = engine.Page{Keep: func(name string) bool {
-					if isNamed(name) && !k.spells(name) {
+					if !k.spells(name) {
 						found[name] = true
 					}
 					return false

@@ -3,7 +3,6 @@ package lookup
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -52,9 +51,10 @@ type Question struct {
 
 	// Kind narrows the answer by what actor or resource says of a name, else by its text before the first colon.
 	Kind string
-	// Prefix and Keep narrow it when there is no Kind. A cursor knows nothing of Keep.
+	// Prefix narrows it when there is no Kind.
 	Prefix string
-	Keep   func(name string) bool
+	// Keep, if set, narrows it further. A cursor knows nothing of it.
+	Keep func(name string) bool
 }
 
 // Page is part of an answer, in bytewise order.
@@ -110,91 +110,3 @@ func paged(p *policy.Policy, question identity, cursor string, limit int, list f
 	}
 	return page, nil
 }
-
-// search is one question under way.
-type search struct {
-	Question
-	policy  *policy.Policy
-	session *engine.Session
-	kinds   *kinds // nil without a Kind
-}
-
-func searching[T any](p *policy.Policy, q Question, answer func(*search) (T, error)) (T, error) {
-	if p.Closed != "" {
-		return *new(T), fmt.Errorf("%w: %s", ErrUnavailable, p.Closed)
-	}
-	if q.At.IsZero() {
-		q.At = time.Now()
-	}
-	prepared, err := q.prepare(p)
-	if err != nil {
-		return *new(T), err
-	}
-	q.Facts = prepared.Facts
-	s := search{Question: q, policy: p, session: p.Snapshot.Begin(prepared.Request)}
-	if q.Kind != "" {
-		s.kinds = newKinds(p, &q, p.Snapshot.Begin(prepared.Request))
-	}
-	result, err := answer(&s)
-	s.session.Close() // not deferred: a session that panicked must not be pooled
-	if s.kinds != nil {
-		if failure := s.kinds.close(); err == nil {
-			err = failure
-		}
-	}
-	if err != nil {
-		return *new(T), err
-	}
-	return result, nil
-}
-
-func (q *Question) prepare(p *policy.Policy) (policy.Prepared, error) {
-	given := q.Given
-	given[q.Find] = ""
-	return p.Prepare(policy.Question{Subject: given[Subject], Resource: given[Resource], At: q.At, Facts: q.Facts})
-}
-
-func (s *search) list(after string, wanted int) ([]string, error) {
-	if s.findsSets() {
-		return s.listSets(after, wanted)
-	}
-	if s.kinds != nil {
-		return s.listKind(after, wanted)
-	}
-	return s.permitted(engine.Page{After: after, Prefix: s.Prefix, Keep: s.filter(), Limit: wanted})
-}
-
-func (s *search) count() (int, error) {
-	if s.findsSets() {
-		sets, err := s.listSets("", 0)
-		return len(sets), err
-	}
-	if s.kinds != nil {
-		return s.countKind()
-	}
-	return s.session.Count(s.pattern(), engine.Page{Prefix: s.Prefix, Keep: s.filter()})
-}
-
-func (s *search) permitted(page engine.Page) ([]string, error) {
-	names, _, err := s.session.Lookup(s.pattern(), page)
-	return names, err
-}
-
-func (s *search) pattern() engine.Pattern {
-	bound := make(map[int]string, len(Sides))
-	for _, side := range s.Find.Others() {
-		bound[int(side)] = s.Given[side]
-	}
-	return engine.Pattern{Predicate: "permit", Bound: bound}
-}
-
-// filter is Keep, and drops the one name that a fact may hold and no check may ask about.
-// It is nil where it can be, since any filter slows a count.
-func (s *search) filter() func(string) bool {
-	if s.policy.Snapshot.Knows("") || slices.ContainsFunc(s.Facts, func(fact engine.Fact) bool { return slices.Contains(fact, "") }) {
-		return func(name string) bool { return isNamed(name) && (s.Keep == nil || s.Keep(name)) }
-	}
-	return s.Keep
-}
-
-func isNamed(name string) bool { return name != "" }

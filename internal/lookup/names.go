@@ -45,12 +45,8 @@ func NamesOn(p *policy.Policy, side Side, prefix, cursor string, limit int) (Pag
 		if err != nil {
 			return nil, err
 		}
-		extended := *p
-		extended.Snapshot = snapshot
-		session, err := extended.Begin(policy.Question{At: time.Now()})
-		if err != nil {
-			return nil, err
-		}
+		// No request is at hand, and a name is worth offering if any context would give it a place.
+		session := snapshot.Begin(engine.Request{At: time.Now(), Ask: func(engine.Fact) (bool, error) { return true, nil }})
 		names, _, err := session.Lookup(engine.Pattern{Predicate: standing}, engine.Page{After: after, Prefix: prefix, Keep: isNamed, Limit: wanted})
 		session.Close()
 		return names, err

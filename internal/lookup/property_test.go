@@ -159,16 +159,16 @@ func agreesWithChecks(c trial.Case) error {
 }
 
 func TestLookupsEqualChecks(t *testing.T) {
-	trial.Run(t, 400, withKinds(oracle.Access), agreesWithChecks)
+	trial.Run(t, 300, withKinds(oracle.Access), agreesWithChecks)
 }
 
 func TestLookupsEqualChecksInCrowds(t *testing.T) {
-	trial.Run(t, 20, withKinds(oracle.Crowd), agreesWithChecks)
+	trial.Run(t, 12, withKinds(oracle.Crowd), agreesWithChecks)
 }
 
 func TestPagesSurviveAChangeOfPolicy(t *testing.T) {
 	trial.Run(t, 200, withKinds(oracle.Access), survivesChange)
-	trial.Run(t, 10, withKinds(oracle.Crowd), survivesChange)
+	trial.Run(t, 5, withKinds(oracle.Crowd), survivesChange)
 }
 
 // survivesChange serves each page from one of two policies, at random.

@@ -56,7 +56,7 @@ func exceptions(p *policy.Policy, q Question, results []string) (excluded []stri
 		}
 		known := slices.Collect(p.Snapshot.Names(q.Prefix))
 		for _, subject := range append(known, requestedSubjects(p, q)...) {
-			if _, isAllowed := slices.BinarySearch(allowed, subject); !isAllowed && strings.HasPrefix(subject, q.Prefix) {
+			if _, isAllowed := slices.BinarySearch(allowed, subject); !isAllowed && subject != q.Prefix && strings.HasPrefix(subject, q.Prefix) {
 				excluded = append(excluded, subject)
 			}
 		}

@@ -351,7 +351,8 @@ routes:
 
 func TestTheRecordedPathHoldsNoCredentials(t *testing.T) {
 	for target, want := range map[string]string{
-		"/a?token=secret;x": "/a", "/a;jsessionid=secret?x": "/a;", "/a#access_token=secret": "/a#", "/a/b": "/a/b",
+		"/a?token=secret;x": "/a", "/a;jsessionid=secret?x": "/a;", "/a#access_token=secret": "/a#", "/a/@b": "/a/@b",
+		"http://ann:secret@host/a": "@host/a",
 	} {
 		if got := (&Request{Target: target}).Path(); got != want {
 			t.Errorf("%s: got %s, want %s", target, got, want)

@@ -74,10 +74,13 @@ func (r *Request) ReadBody(limit int) ([]byte, error) {
 	return body, nil
 }
 
-// Path is the target as it may be recorded: without its query, and without what follows a # or
-// a semicolon, where tokens and the likes of ;jsessionid= travel.
+// Path is the target as it may be recorded: without its query, an absolute URL's password, or what
+// follows a # or a semicolon, where tokens and the likes of ;jsessionid= travel.
 func (r *Request) Path() string {
 	path, _, _ := strings.Cut(r.Target, "?")
+	if !strings.HasPrefix(path, "/") {
+		path = path[max(0, strings.LastIndexByte(path, '@')):]
+	}
 	if at := strings.IndexAny(path, ";#"); at >= 0 {
 		return path[:at+1]
 	}

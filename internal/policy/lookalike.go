@@ -2,6 +2,7 @@ package policy
 
 import (
 	"strings"
+	"unicode"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -16,8 +17,8 @@ func LookalikeDenies(snapshot *engine.Snapshot) diag.List {
 	warned := map[string]bool{}
 	for statement := range snapshot.Statements(engine.Pattern{Predicate: "deny"}, nil) {
 		for _, name := range statement.Fact[1:] {
-			plain := strings.ToLower(strings.TrimRight(norm.NFKC.String(name), ". "))
-			if plain == name || warned[name] || !snapshot.Knows(plain) {
+			plain, found := lookalike(snapshot, name)
+			if !found || warned[name] {
 				continue
 			}
 			warned[name] = true
@@ -29,4 +30,21 @@ func LookalikeDenies(snapshot *engine.Snapshot) diag.List {
 		}
 	}
 	return warnings
+}
+
+// lookalike finds a known name that is a plainer spelling of this one, in its own letter case or in lower case.
+func lookalike(snapshot *engine.Snapshot, name string) (string, bool) {
+	visible := func(r rune) rune {
+		if r > unicode.MaxASCII && unicode.Is(unicode.Cf, r) {
+			return -1
+		}
+		return r
+	}
+	plain := strings.TrimRight(norm.NFKC.String(strings.Map(visible, name)), ". ")
+	for _, other := range [...]string{plain, strings.ToLower(plain)} {
+		if other != name && snapshot.Knows(other) {
+			return other, true
+		}
+	}
+	return "", false
 }

@@ -18,6 +18,9 @@ var (
 func sourcePerFile(parse func(name string, text []byte) (*engine.Source, diag.List, error)) func(*build, []*file) error {
 	return func(b *build, files []*file) error {
 		for _, f := range files {
+			if f.size == 0 { // at start-up there is no earlier version to tell what it held
+				b.warn(diag.New(diag.Pos{File: f.path}, "this file is empty, as after a failed write", "write it again, delete it, or leave a comment in it"))
+			}
 			b.addSource(f.path, f.digest, func() (*engine.Source, diag.List, error) {
 				text, err := f.text()
 				if err != nil {

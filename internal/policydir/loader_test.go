@@ -220,3 +220,18 @@ func TestExpiredFactsArePointedOut(t *testing.T) {
 		t.Errorf("got %v", got)
 	}
 }
+
+func TestADenyThatMayHaveBeenLostGetsAWarning(t *testing.T) {
+	for bans, want := range map[string]string{
+		"":                                   "bans.dl: this file is empty",
+		`deny(ann, read, "Our\u00a0Café").`:  `does not cover "Our Café"`,
+		`deny(ann, read, "Our Cafe\u0301").`: `does not cover "Our Café"`,
+		`deny(ann, read, "Our Ca\u00adfé").`: `does not cover "Our Café"`,
+	} {
+		p, err := Load(testkit.Dir(t, files{"a.dl": `grant(ann, read, "Our Café").`, "bans.dl": bans}))
+		must(t, err)
+		if !strings.Contains(p.Warnings.Error(), want) {
+			t.Errorf("%s: want %q, got %v", bans, want, p.Warnings)
+		}
+	}
+}

@@ -38,6 +38,29 @@ func TestScope(t *testing.T) {
 	}
 }
 
+func TestAQuestionReadsFewDelegations(t *testing.T) {
+	lines := []string{"bob read world"}
+	for i := range 2000 {
+		lines = append(lines, fmt.Sprint("staff read doc", i), fmt.Sprintf("user%d read office", i))
+	}
+	for _, terms := range []string{"", ", scope: market"} {
+		beta := newInstance(t, "beta", trusting+"member_of(ann, staff). child_of(doc7, stall).", listing("alpha", terms))
+		hear(t, beta, time.Now(), setOf(lines...))
+		must(t, beta.Holder.Fold())
+		session := beta.Holder.Policy().Snapshot.Begin(engine.Request{At: time.Now(), Budget: 1000})
+		defer session.Close()
+		for question, want := range map[string]bool{"ann read doc7": true, "ann read stall": false, "bob read doc7": true} {
+			if got, err := session.Prove(strings.Fields("permit "+question), new(engine.Proof)); err != nil || got != want {
+				t.Errorf("%s%s: got %t, %v", question, terms, got, err)
+			}
+		}
+		names, _, err := session.Lookup(engine.Pattern{Predicate: "permit", Bound: map[int]string{1: "read", 2: "doc7"}}, engine.Page{})
+		if err != nil || !slices.Equal(names, []string{"ann", "bob", "staff"}) {
+			t.Errorf("who may read%s: got %v, %v", terms, names, err)
+		}
+	}
+}
+
 // No receiver runs here, so only the new revision's own rules can have the effect.
 func TestPeersFileIsInForceWithItsRevision(t *testing.T) {
 	now, alpha := time.Now(), listing("alpha", "")

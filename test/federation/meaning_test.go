@@ -57,7 +57,7 @@ func TestThreeCooperatives(t *testing.T) {
 	t.Run("status", func(t *testing.T) { testStatus(t, alpha, beta) })
 	t.Run("changes travel", func(t *testing.T) { testChanges(t, alpha, beta) })
 	t.Run("a peer that is removed", func(t *testing.T) {
-		beta.list(t, gamma.entry())
+		must(t, os.Remove(filepath.Join(beta.policy, "peers.yaml")))
 		beta.await(t, "ann read page", "no_grant")
 		beta.awaitActivity(t, "delegate(alpha, ann, read, stall)", "peers.yaml no longer accepts")
 		alpha.list(t, beta.entry())

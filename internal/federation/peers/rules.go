@@ -22,20 +22,21 @@ const (
 )
 
 const (
-	plainRule = `delegate(P,S,A,R) :- peer_says(P,S,A,R), peer_fresh(P).`
-	// A delegation above a scope counts as one on the scope itself, so it reaches nothing beside it.
+	plainRule   = `delegate(P,S,A,R) :- peer_says(P,S,A,R), peer_fresh(P).`
 	scopedRules = `delegate(P,S,A,R) :- peer_says(P,S,A,R), peer_fresh(P), not peer_scope(P,_).
 		delegate(P,S,A,R) :- peer_says(P,S,A,R), peer_fresh(P), in_peer_scope(P,R).
-		delegate(P,S,A,R) :- peer_says(P,S,A,Above), peer_fresh(P), above_peer_scope(P,R,Above).
 		in_peer_scope(P,R) :- peer_scope(P,R).
 		in_peer_scope(P,R) :- child_of(R,Parent), in_peer_scope(P,Parent).
-		above_peer_scope(P,R,Above) :- peer_scope(P,R), child_of(R,Above).
-		above_peer_scope(P,R,Above) :- above_peer_scope(P,R,Below), child_of(Below,Above).`
+		peer_covers(P,S,A,R) :- peer_says(P,S,A,R).
+		peer_covers(P,S,A,R) :- child_of(R,Parent), peer_covers(P,S,A,Parent).`
+	// A delegation above a scope counts as one on the scope itself, so it reaches nothing beside it.
+	// With the scope as a constant, the engine walks up from there and reads no other delegation.
+	fromAboveRule = ` peer_scope(%[1]s,%[2]s). delegate(%[1]s,S,A,%[2]s) :- peer_covers(%[1]s,S,A,%[2]s), peer_fresh(%[1]s).`
 )
 
 // IsDelegationRule reports whether a rule, in its standard spelling, makes delegate facts of a feed.
 func IsDelegationRule(rule string) bool {
-	return strings.HasPrefix(rule, "delegate(P,S,A,R) :- "+Says+"(")
+	return strings.HasPrefix(rule, "delegate(") && strings.Contains(rule, ", peer_fresh(")
 }
 
 // Source gives the list's rules and facts. Each peer's stand on its line of the file.
@@ -43,7 +44,7 @@ func (l List) Source(name string) (*engine.Source, error) {
 	library := engine.Library{Declared: map[string]int{Says: 4, Lease: 4, "peer_fresh": 1}, Sealed: []string{"peer_fresh"}}
 	rules := plainRule
 	if slices.ContainsFunc(l, func(p Peer) bool { return len(p.Scope) > 0 }) {
-		rules, library.Sealed = scopedRules, append(library.Sealed, "peer_scope", "in_peer_scope", "above_peer_scope")
+		rules, library.Sealed = scopedRules, append(library.Sealed, "peer_scope", "in_peer_scope", "peer_covers")
 	}
 	text, line := []byte(strings.ReplaceAll(rules, "\n", " ")), 1
 	for _, p := range l {
@@ -58,7 +59,7 @@ func (l List) Source(name string) (*engine.Source, error) {
 // appendClauses accepts no lease under a key that is gone, or one that is longer than max_age now allows.
 func (p Peer) appendClauses(text []byte) []byte {
 	for _, resource := range p.Scope {
-		text = fmt.Appendf(text, " %s.", engine.Fact{"peer_scope", p.Name, resource})
+		text = fmt.Appendf(text, fromAboveRule, syntax.Constant(p.Name), syntax.Constant(resource))
 	}
 	if p.URL == "" {
 		return text

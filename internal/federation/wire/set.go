@@ -73,14 +73,16 @@ func (s Set) Find(triple Triple) (Delegation, bool) {
 // Digest names the set's content.
 func (s Set) Digest() string {
 	hash := sha256.New()
-	var line []byte
-	for _, d := range s {
-		line = line[:0]
-		for _, name := range [...]string{d.Subject, d.Action, d.Resource} {
-			line = append(append(append(strconv.AppendInt(line, int64(len(name)), 10), ':'), name...), ',')
+	var lines []byte
+	for batch := range slices.Chunk(s, 256) {
+		lines = lines[:0]
+		for _, d := range batch {
+			for _, name := range [...]string{d.Subject, d.Action, d.Resource} {
+				lines = append(append(append(strconv.AppendInt(lines, int64(len(name)), 10), ':'), name...), ',')
+			}
+			lines = append(strconv.AppendInt(lines, d.Until, 10), '\n')
 		}
-		line = append(strconv.AppendInt(line, d.Until, 10), '\n')
-		hash.Write(line)
+		hash.Write(lines)
 	}
 	return hex.EncodeToString(hash.Sum(nil))
 }
@@ -144,14 +146,32 @@ func (s Set) Apply(delta Delta) Set {
 	return append(next, added...)
 }
 
+// MarshalJSON does without reflection, since a stored feed is written whole before each change comes into force.
 func (s Set) MarshalJSON() ([]byte, error) {
-	rows := make([][]string, len(s))
+	text := append(make([]byte, 0, s.NameBytes()+12*len(s)+2), '[')
 	for i, d := range s {
-		if rows[i] = []string{d.Subject, d.Action, d.Resource}; d.Until != 0 {
-			rows[i] = append(rows[i], d.End().Format(time.RFC3339Nano))
+		if i > 0 {
+			text = append(text, ',')
+		}
+		text = appendString(append(text, '['), d.Subject)
+		text = appendString(append(text, ','), d.Action)
+		text = appendString(append(text, ','), d.Resource)
+		if d.Until != 0 {
+			text = append(d.End().AppendFormat(append(text, `,"`...), time.RFC3339Nano), '"')
+		}
+		text = append(text, ']')
+	}
+	return append(text, ']'), nil
+}
+
+func appendString(text []byte, name string) []byte {
+	for i := range len(name) {
+		if c := name[i]; c < ' ' || c == '"' || c == '\\' {
+			quoted, _ := json.Marshal(name) // a string always encodes
+			return append(text, quoted...)
 		}
 	}
-	return json.Marshal(rows)
+	return append(append(append(text, '"'), name...), '"')
 }
 
 // UnmarshalJSON reads a row at a time, so that a hostile list is refused before it fills the memory.

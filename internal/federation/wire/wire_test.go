@@ -122,6 +122,7 @@ func TestTheSpecificationsExampleIsTrue(t *testing.T) {
 }
 
 func FuzzSet(f *testing.F) {
+	f.Add(`[["\"","\\","\n\u0000"],["<é>","","\u2028"]]`)
 	f.Add(`[["a","b","c"],["a","b","d","2027-01-31T00:00:00.5+01:00"]]`)
 	for text := range badSets {
 		f.Add(text)

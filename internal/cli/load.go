@@ -16,10 +16,8 @@ import (
 
 // loadPolicy compiles the policy for a command that needs no server, and prints its warnings.
 func loadPolicy(cmd *cobra.Command, flags *policyFlags) (*policy.Policy, error) {
-	if flags.dataDir != "" {
-		if info, err := os.Stat(flags.dataDir); err != nil || !info.IsDir() {
-			return nil, fmt.Errorf("--data-dir: %s is not a directory; give the one that the server uses", flags.dataDir)
-		}
+	if err := requireDataDir(flags.dataDir); err != nil {
+		return nil, err
 	}
 	p, err := policydir.Load(flags.dir)
 	if err != nil {
@@ -27,6 +25,14 @@ func loadPolicy(cmd *cobra.Command, flags *policyFlags) (*policy.Policy, error) 
 	}
 	printFaults(cmd, "warning", p.Warnings.Err())
 	return withStoredFacts(cmd, p, flags.dataDir)
+}
+
+// requireDataDir accepts "", which asks for no stored facts.
+func requireDataDir(dir string) error {
+	if info, err := os.Stat(dir); dir != "" && (err != nil || !info.IsDir()) {
+		return fmt.Errorf("--data-dir: %s is not a directory; give the one that the server uses", dir)
+	}
+	return nil
 }
 
 // withStoredFacts adds the written facts and the peers' feeds of a data directory, which may be "" and

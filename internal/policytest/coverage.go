@@ -71,7 +71,7 @@ func (t *target) reach(proof []engine.Step) {
 func (t *target) coverage() Coverage {
 	c := Coverage{Policy: t.dir, Rules: Tally{Unreached: []Item{}}, Routes: Tally{Unreached: []Item{}}}
 	for _, rule := range t.policy.Snapshot.Rules() {
-		if isUsers(t.policy, rule) {
+		if policy.IsUsersRule(rule.Origin) {
 			c.Rules.add(Item{rule.Origin.String(), rule.Text}, t.rules[rule])
 		}
 	}
@@ -79,10 +79,4 @@ func (t *target) coverage() Coverage {
 		c.Routes.add(Item{diag.Pos{File: label.Pos.File, Line: label.Pos.Line}.String(), label.Name}, t.routes[label])
 	}
 	return c
-}
-
-// isUsers leaves out the rules that pdp ships or generates, which no author could be asked to reach.
-func isUsers(p *policy.Policy, rule engine.Rule) bool {
-	isDatalog, _ := filepath.Match(".[dD][lL]", filepath.Ext(rule.Origin.Source))
-	return isDatalog && slices.ContainsFunc(p.Files, func(f policy.File) bool { return f.Path == rule.Origin.Source })
 }

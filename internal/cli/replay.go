@@ -1,0 +1,180 @@
+package cli
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rose-ash/pdp/internal/audit"
+	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/replay"
+	"github.com/rose-ash/pdp/pkg/explain"
+)
+
+func init() { register(newReplayCommand) }
+
+type replayCommand struct {
+	auditSourceFlags
+	report    reportFlags
+	policyDir string
+	at        timeFlag
+	filter    audit.Filter
+	groups    map[turnKey]*turnGroup
+}
+
+func newReplayCommand() *cobra.Command {
+	c := replayCommand{groups: map[turnKey]*turnGroup{}}
+	cmd := &cobra.Command{
+		Use:     "replay --policy DIR --data-dir DIR",
+		GroupID: groupAuthor,
+		Short:   "List the logged decisions that a policy would turn",
+		Long: `Ask a candidate policy each question in the audit log, with its request facts and at its time,
+and list those that it answers otherwise. Exit 0 if none turns and 1 if one does.
+
+A terminal gets a summary. A pipe gets a line for each decision: + (now allowed) or - (now denied),
+subject, action, resource, the new reason, time and decision id, separated by tabs.`,
+		Example: `  pdp replay --policy ./candidate --data-dir ./pdp-data
+  pdp replay --policy ./candidate --data-dir ./pdp-data --since 7d --json`,
+		Args: namedArgs(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := c.report.settle(cmd, c.asJSON); err != nil {
+				return err
+			}
+			return c.withSource(func(source audit.Source) error { return c.run(cmd, source) })
+		},
+	}
+	cmd.Flags().StringVar(&c.policyDir, "policy", "", "read the candidate policy from `DIR` (required)")
+	cobra.CheckErr(cmd.MarkFlagRequired("policy"))
+	cobra.CheckErr(cmd.MarkFlagDirname("policy"))
+	c.add(cmd)
+	c.report.add(cmd, "groups")
+	cmd.Flags().Var(&c.at, "at", "decide as of `TIME`, and not at each record's own time")
+	addAuditFilterFlags(cmd, &c.filter)
+	return cmd
+}
+
+func (c *replayCommand) run(cmd *cobra.Command, source audit.Source) error {
+	flags := policyFlags{dir: c.policyDir, dataDir: c.dataDir}
+	if cmd.Flags().Changed("postgres") {
+		flags.dataDir = ""
+		printNote(cmd, "the candidate has its files alone, and none of the facts that were written to the fleet")
+	}
+	candidate, err := loadPolicy(cmd, &flags)
+	if err != nil {
+		return err
+	}
+	out, working := bufio.NewWriter(cmd.OutOrStdout()), newProgress(cmd, c.report.format != formatSummary)
+	r := &replay.Replay{Policy: candidate, At: c.at.value}
+	r.Turned = func(record *audit.Record, result *decision.Result) error { return c.turned(out, record, result) }
+	r.Progress = func(record *audit.Record) {
+		working.update(func() string {
+			return fmt.Sprintf("replaying: %s, up to %s; %d turned", counted(r.Records(), "record"), timeCell(record.Time), r.Allowed+r.Denied)
+		})
+	}
+	err = r.Run(cmd.Context(), source, c.filter)
+	working.clear()
+	if err := errors.Join(err, out.Flush()); err != nil {
+		return err
+	}
+	if err := c.printGroups(cmd); err != nil {
+		return err
+	}
+	if printTally(cmd, &r.Tally); r.Allowed+r.Denied > 0 {
+		return errNegative
+	}
+	return nil
+}
+
+// turnLine is a line of replay --json.
+type turnLine struct {
+	ID       string     `json:"id"`
+	Time     time.Time  `json:"time"`
+	Subject  string     `json:"subject"`
+	Action   string     `json:"action"`
+	Resource string     `json:"resource"`
+	Old      turnAnswer `json:"old"`
+	New      turnAnswer `json:"new"`
+}
+
+type turnAnswer struct {
+	Effect   audit.Effect  `json:"effect"`
+	Reason   string        `json:"reason"`
+	Detail   string        `json:"detail,omitempty"`
+	Revision string        `json:"revision"`
+	Proof    explain.Steps `json:"proof"`
+}
+
+// turnKey groups the decisions that turn alike.
+type turnKey struct {
+	sign, subject, action, resource, reason string
+}
+
+func (k turnKey) cells() []string { return []string{k.sign, k.subject, k.action, k.resource, k.reason} }
+
+type turnGroup struct {
+	turnKey
+	count  int
+	lastID string
+}
+
+func (c *replayCommand) turned(w io.Writer, record *audit.Record, result *decision.Result) error {
+	key := turnKey{sign(result.Allowed), record.Subject, record.Action, record.Resource, string(result.Reason)}
+	switch c.report.format {
+	case formatLines:
+		return writeRow(w, append(key.cells(), timeCell(record.Time), record.ID)...)
+	case formatJSON:
+		return writeJSONLine(w, turnLine{
+			record.ID, record.Time, record.Subject, record.Action, record.Resource,
+			turnAnswer{record.Effect, record.Reason, record.Detail, record.Revision, record.Proof},
+			turnAnswer{audit.EffectOf(result.Allowed), key.reason, result.Detail, result.Revision, result.Proof.Steps},
+		})
+	}
+	if c.groups[key] == nil {
+		c.groups[key] = &turnGroup{turnKey: key}
+	}
+	c.groups[key].count++
+	c.groups[key].lastID = record.ID
+	return nil
+}
+
+func (c *replayCommand) printGroups(cmd *cobra.Command) error {
+	if len(c.groups) == 0 {
+		return nil
+	}
+	groups := slices.SortedFunc(maps.Values(c.groups), func(a, b *turnGroup) int {
+		return cmp.Or(b.count-a.count, slices.Compare(a.cells(), b.cells()))
+	})
+	rows := [][]string{{"", "SUBJECT", "ACTION", "RESOURCE", "NOW", "TIMES", "LAST DECISION"}}
+	for _, group := range groups[:min(len(groups), c.report.top)] {
+		rows = append(rows, append(group.cells(), strconv.Itoa(group.count), group.lastID))
+	}
+	if more := len(groups) - c.report.top; more > 0 {
+		defer cmd.PrintErrf("... and %d more; raise --top, or use --format lines\n", more)
+	}
+	return printTable(cmd, rows)
+}
+
+func printTally(cmd *cobra.Command, tally *replay.Tally) {
+	cmd.PrintErrf("%s replayed: %d now allowed, %d now denied\n", counted(tally.Judged, "decision"), tally.Allowed, tally.Denied)
+	for _, note := range []struct {
+		count  int
+		format string
+	}{
+		{tally.NoQuestion, "not judged: %s that never became a question, for want of a route, of credentials or of a sound request"},
+		{tally.NeedBody, "not judged: %s whose constraints need the written value, which is never logged"},
+		{tally.Failed, "not judged: %s that pdp failed to decide"},
+		{tally.Rerouted, "the candidate's routes would ask another question, or none, of %s; the logged question was replayed"},
+	} {
+		if note.count > 0 {
+			printNote(cmd, fmt.Sprintf(note.format, counted(note.count, "request")))
+		}
+	}
+}

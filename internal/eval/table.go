@@ -1,6 +1,9 @@
 package eval
 
-import "slices"
+import (
+	"fmt"
+	"slices"
+)
 
 // table is a set of rows that keeps their order of arrival.
 type table struct {
@@ -56,7 +59,13 @@ func (t *table) add(row []ID) bool {
 	return true
 }
 
+// maxSlots bounds a table's memory, which a listing's large budget alone would not.
+const maxSlots = 1 << 26
+
 func (t *table) rehash(size int) {
+	if size > maxSlots {
+		panic(abort{fmt.Errorf("%w: one predicate has more than %d answers", ErrBudget, t.count)})
+	}
 	t.slots = slices.Grow(t.slots[:0], size)[:size]
 	clear(t.slots)
 	mask := uint64(size - 1)

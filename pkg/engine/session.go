@@ -90,7 +90,7 @@ func (s *Session) assume(facts []Fact) error {
 	return nil
 }
 
-// Close returns the session's memory to a pool. Proofs and answers stay valid.
+// Close returns the session to a pool, so call it once and then nothing else. Proofs and answers stay valid.
 func (s *Session) Close() {
 	if s.image == nil {
 		return

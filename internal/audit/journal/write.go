@@ -16,7 +16,12 @@ import (
 const (
 	segmentSize = 4 << 20
 	spareSize   = 256 << 10 // a larger buffer is not kept for the next batch
+	// stallLimit is how long a write may hang before later entries are refused rather than queued
+	// behind it: a proxy that times out may be set to fail open, but a refusal is a deny.
+	stallLimit = 5 * time.Second
 )
+
+var errStalled = fmt.Errorf("the disk has not finished a write for over %s", stallLimit)
 
 // Writer appends entries. Callers that arrive during a write share the next one.
 type Writer struct {
@@ -29,6 +34,7 @@ type Writer struct {
 	gathering *batch
 	spare     []byte
 	writing   bool
+	since     time.Time // when that write began
 	closed    bool
 
 	// These belong to whoever set writing, or else to the holder of mu.
@@ -104,6 +110,9 @@ func (w *Writer) Append(payload []byte) error {
 	if w.closed {
 		return os.ErrClosed
 	}
+	if w.writing && time.Since(w.since) > stallLimit {
+		return errStalled
+	}
 	b := w.gathering
 	b.frames = binary.LittleEndian.AppendUint32(b.frames, uint32(len(payload)))
 	b.frames = append(binary.LittleEndian.AppendUint32(b.frames, sum), payload...)
@@ -120,6 +129,7 @@ func (w *Writer) Append(payload []byte) error {
 // lead writes a batch for all who joined it. It is called with mu held, and lets go of it meanwhile.
 func (w *Writer) lead(b *batch) {
 	w.writing, w.gathering, w.spare = true, &batch{frames: w.spare[:0]}, nil
+	w.since = time.Now()
 	w.mu.Unlock()
 	err := w.write(b)
 	w.mu.Lock()

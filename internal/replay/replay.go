@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/audit"
+	"github.com/rose-ash/pdp/internal/constraints"
 	"github.com/rose-ash/pdp/internal/decision"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/routes"
@@ -79,7 +80,8 @@ func (r *Replay) judge(record *audit.Record) error {
 	if request.At.IsZero() {
 		request.At = record.Time
 	}
-	if decision.Evaluate(r.Policy, &request, &r.result); r.result.LacksValue {
+	decision.Evaluate(r.Policy, &request, &r.result)
+	if r.result.LacksValue || r.result.Allowed && r.result.Constrained && constraints.BlamesRequest(record.Proof) {
 		r.NeedBody++
 		return nil
 	}

@@ -1,0 +1,46 @@
+package replay
+
+import (
+	"testing"
+
+	"github.com/rose-ash/pdp/internal/audit"
+	"github.com/rose-ash/pdp/internal/constraints"
+	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/policydir"
+	"github.com/rose-ash/pdp/internal/testkit"
+)
+
+func TestAWriteIsJudgedOnlyWhereItsValueCannotMatter(t *testing.T) {
+	load := func(root string) *policy.Policy {
+		p, err := policydir.Load(testkit.Dir(t, map[string]string{
+			"acl.dl": "grant(ann, edit, db:/).", "constraints.yaml": "trees: {db: {writes: edit, " + root + "}}",
+		}))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return p
+	}
+	const open, shut, locked, typed = "constraint: true", "constraint: subject == 'bob'", "children: {$id: {}}", "constraint: next > 1"
+	for _, c := range []struct {
+		then, next, now string
+		want            Tally
+	}{
+		{typed, "2", typed, Tally{NeedBody: 1}},
+		{typed, "1", typed, Tally{NeedBody: 1}},
+		{open, "pizza", open, Tally{NeedBody: 1}},
+		{typed, "2", shut, Tally{Judged: 1, Denied: 1}},
+		{shut, "2", open, Tally{Judged: 1, Allowed: 1}},
+		{locked, "2", open, Tally{Judged: 1, Allowed: 1}},
+	} {
+		then := load(c.then)
+		request := decision.Request{Subject: "ann", Action: "edit", Resource: "db:/", Values: constraints.Values{Next: []byte(c.next)}}
+		var result decision.Result
+		decision.Evaluate(then, &request, &result)
+		record := audit.RecordOf(then, &request, &result)
+		r := Replay{Policy: load(c.now), Turned: func(*audit.Record, *decision.Result) error { return nil }}
+		if err := r.replay(&record); err != nil || r.Tally != c.want {
+			t.Errorf("%s under %s, then %s: got %+v, %v; want %+v", c.next, c.then, c.now, r.Tally, err, c.want)
+		}
+	}
+}

@@ -53,12 +53,12 @@ func (f fixture) write(op live.Op, fact ...string) error {
 	return err
 }
 
-func (f fixture) expect(allowed bool, subject, action, resource string) {
+func (f fixture) expect(allowed bool, subject, action string) {
 	f.t.Helper()
 	var result decision.Result
-	decision.Evaluate(f.Policy(), &decision.Request{Subject: subject, Action: action, Resource: resource}, &result)
+	decision.Evaluate(f.Policy(), &decision.Request{Subject: subject, Action: action, Resource: "doc"}, &result)
 	if result.Allowed != allowed {
-		f.t.Fatalf("%s %s %s: %s %s", subject, action, resource, result.Reason, result.Detail)
+		f.t.Fatalf("%s %s doc: %s %s", subject, action, result.Reason, result.Detail)
 	}
 }
 
@@ -161,12 +161,12 @@ func TestWritesDuringACompileNeitherWaitNorGetLost(t *testing.T) {
 	f.must(f.Replace("peer:alpha", len(entries), func(yield func(live.Entry, error) bool) {
 		f.must(f.write(live.Delete, "author", "ann", "doc"))
 		f.must(f.write(live.Create, "author", "bob", "doc"))
-		f.expect(true, "bob", "edit", "doc")
+		f.expect(true, "bob", "edit")
 		live.Infallible(slices.Values(entries))(yield)
 	}))
-	f.expect(false, "ann", "edit", "doc")
-	f.expect(true, "bob", "edit", "doc")
-	f.expect(true, "u4999", "read", "doc")
+	f.expect(false, "ann", "edit")
+	f.expect(true, "bob", "edit")
+	f.expect(true, "u4999", "read")
 	if pending := f.Policy().Snapshot.Pending(); pending != 2 {
 		t.Fatalf("%d facts in the overlay, want only the two writes", pending)
 	}
@@ -176,13 +176,13 @@ func TestOrphansAreKeptAndComeBack(t *testing.T) {
 	f := start(t, authorRule)
 	f.replace(live.Written, append(grants(5000), live.Entry{Fact: engine.Fact{"author", "ann", "doc"}}))
 	f.must(f.edit("% no rule\n"))
-	f.expect(false, "ann", "edit", "doc")
-	f.expect(true, "u7", "read", "doc")
+	f.expect(false, "ann", "edit")
+	f.expect(true, "u7", "read")
 	if groups := f.State().OrphanGroups(); len(groups) != 1 || groups[0].Example != "author(ann, doc)" || groups[0].Restricts {
 		t.Fatalf("orphans: %+v", groups)
 	}
 	f.must(f.edit(authorRule))
-	f.expect(true, "ann", "edit", "doc")
+	f.expect(true, "ann", "edit")
 }
 
 func TestFilesThatWouldOrphanARestrictionAreRefused(t *testing.T) {
@@ -192,7 +192,7 @@ func TestFilesThatWouldOrphanARestrictionAreRefused(t *testing.T) {
 	if _, refused := errors.AsType[*live.OrphanError](err); !refused {
 		t.Fatalf("got %v", err)
 	}
-	f.expect(false, "ann", "read", "doc")
+	f.expect(false, "ann", "read")
 }
 
 func TestADocumentOutlastsReloadsAndMayNotOrphan(t *testing.T) {
@@ -209,10 +209,10 @@ func TestADocumentOutlastsReloadsAndMayNotOrphan(t *testing.T) {
 	if _, refused := errors.AsType[*live.OrphanError](f.SetDocument(nil, commit)); !refused || commits != 1 {
 		t.Fatalf("refused: %t, after %d commits", refused, commits)
 	}
-	f.expect(true, "ann", "edit", "doc")
+	f.expect(true, "ann", "edit")
 	f.must(f.SetDocument(nil, nil))
-	f.expect(false, "ann", "edit", "doc")
-	f.expect(true, "bob", "read", "doc")
+	f.expect(false, "ann", "edit")
+	f.expect(true, "bob", "read")
 }
 
 func TestAWriteThatCannotBeKeptIsNotInForce(t *testing.T) {
@@ -221,7 +221,7 @@ func TestAWriteThatCannotBeKeptIsNotInForce(t *testing.T) {
 	if !errors.Is(err, full) {
 		t.Fatalf("got %v", err)
 	}
-	f.expect(false, "u0", "read", "doc")
+	f.expect(false, "u0", "read")
 }
 
 func TestAFullOverlayIsFoldedBehindTheScenes(t *testing.T) {
@@ -234,7 +234,7 @@ func TestAFullOverlayIsFoldedBehindTheScenes(t *testing.T) {
 	f.must(err)
 	go f.KeepFolded(t.Context(), func(err error) { t.Error(err) })
 	testkit.Eventually(t, "the fold", func() bool { return f.Policy().Snapshot.Pending() == 0 })
-	f.expect(true, "u4999", "read", "doc")
+	f.expect(true, "u4999", "read")
 	if f.Policy().Revision != applied.Revision {
 		t.Fatalf("the fold changed the revision from %s to %s", applied.Revision, f.Policy().Revision)
 	}
@@ -246,7 +246,7 @@ func TestStalenessOutlastsEveryOtherChange(t *testing.T) {
 	f.must(f.edit("grant(ann, read, doc).\n" + authorRule))
 	f.must(f.write(live.Create, "author", "ann", "doc"))
 	f.must(f.Fold())
-	f.expect(false, "ann", "read", "doc")
+	f.expect(false, "ann", "read")
 	f.JudgeStale(func() bool { return false })
-	f.expect(true, "ann", "read", "doc")
+	f.expect(true, "ann", "read")
 }

@@ -90,7 +90,7 @@ func TestARefusedWriteChangesNothing(t *testing.T) {
 		{until(`"0001-01-01T00:00:00Z"`), 400, "after 1970"},
 		{until(`"2027-01-31T09:00:00"`), 400, "until"},
 		{second(`{"op":"delete","fact":["author","a","b"],"until":"2027-01-31"}`), 400, "no until"},
-		{second(`{"op":"touch","fact":["author","a","b"],"untill":"2027-01-31"}`), 400, "did you mean until"},
+		{second(`{"op":"touch","fact":["author","a","b"],"untl":"2027-01-31"}`), 400, "did you mean until"},
 		{`{"updates":[]}`, 400, "empty"},
 		{testkit.Updates(strings.Split(strings.Repeat("touch p,", 10_000)+"touch p", ",")...), 400, "limit"},
 	} {

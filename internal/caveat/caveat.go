@@ -15,8 +15,8 @@ import (
 	"github.com/rose-ash/pdp/internal/zed"
 )
 
-// costLimit, in CEL's units, ends an evaluation after about a tenth of a second.
-const costLimit = 1_000_000
+// costLimit, in CEL's units, is enough for some passes over the longest list that a context can hold.
+const costLimit = 100_000
 
 // Caveat is a compiled condition. Goroutines may share it.
 type Caveat struct {

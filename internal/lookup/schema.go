@@ -20,7 +20,7 @@ func (s *search) listSets(after string, wanted int) (sets []string, err error) {
 	typeName, relation, _ := strings.Cut(s.Kind, "#")
 	for object := range s.policy.Snapshot.Names(typeName + ":") {
 		set := object + "#" + relation
-		if set <= after || strings.Contains(object, "#") || zed.Object(object).IsWildcard() {
+		if _, err := zed.ParseSet(set); err != nil || set <= after {
 			continue
 		}
 		session, err := s.policy.Begin(policy.Question{Subject: set, Resource: s.Given[Resource], At: s.At, Facts: s.Facts})

@@ -51,8 +51,10 @@ func atom(predicate string, args ...string) string {
 	return syntax.Constant(predicate) + "(" + strings.Join(args, ", ") + ")"
 }
 
-func hasPrefix(variable, prefix string) string {
-	return atom(syntax.StartsWith, variable, syntax.Constant(prefix))
+// hasType says that S is a name of the type. The prefix itself is a known name, since the rule holds it.
+func hasType(typeName string) body {
+	prefix := syntax.Constant(typeName + ":")
+	return body{atom(syntax.StartsWith, "S", prefix), "S != " + prefix}
 }
 
 type translator struct {
@@ -123,7 +125,7 @@ func (t *translator) relation(b bound) (bodies []body) {
 	for _, st := range t.stores[t.member] {
 		switch {
 		case st.Wildcard:
-			bodies = append(bodies, append(st.edge("_", b), hasPrefix("S", st.Type+":")))
+			bodies = append(bodies, append(st.edge("_", b), hasType(st.Type)...))
 		case st.Relation != "":
 			bodies = append(bodies, append(st.edge("X", b), t.holds(t.Member(st.Type, st.Relation), b, "X")))
 		default:
@@ -159,7 +161,7 @@ func (st *store) condition(b bound) string {
 func (t *translator) expression(e *zed.Expr, b bound) (bodies []body) {
 	switch e.Op {
 	case zed.Self:
-		return []body{{"S = R", hasPrefix("R", t.member.Type+":")}}
+		return []body{slices.Concat(body{"S = R"}, hasType(t.member.Type), body{"not " + atom(subjectSet, "S", "_", "_")})}
 	case zed.Reference:
 		return []body{{t.operand(e, b)}}
 	case zed.Any:
@@ -217,7 +219,7 @@ func (t *translator) arrow(e *zed.Expr, b bound) (bodies []body) {
 // all holds where some related object has the target and none lacks it. An edge whose caveat is
 // false counts as one that lacks it.
 func (t *translator) all(e *zed.Expr, b bound) []body {
-	anySubject := hasPrefix("S", "") // binds S, as a rule must
+	anySubject := atom(syntax.StartsWith, "S", `""`) // binds S, as a rule must
 	lacking := t.define(t.partName(e, e.Name+".any(not "+e.Target+")", b.opposite()), func() (bodies []body) {
 		for _, st := range t.stores[t.Member(t.member.Type, e.Name)] {
 			target := t.Member(st.Type, e.Target)

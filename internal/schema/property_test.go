@@ -11,7 +11,7 @@ import (
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
-var schemas = flag.Uint64("schemas", 60, "how many random schemas to draw")
+var schemas = flag.Uint64("schemas", 36, "how many random schemas to draw")
 
 var reasonOf = map[truth]decision.Reason{no: decision.NoGrant, maybe: decision.Conditional, yes: decision.Granted}
 

@@ -3,21 +3,17 @@ package lookup
 import (
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/rose-ash/pdp/internal/decision"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
-// filter drops the names for which permit holds, but that name nobody or that a check would deny.
+// filter drops the names for which permit holds, and yet a check would not be an allow.
 // It is nil where it can be, since any filter slows a count.
 func (s *search) filter() func(string) bool {
 	keep := s.Keep
 	if s.policy.Trees != nil && (s.Find != Subject || s.policy.Trees.Apply(s.Given[Action], s.Given[Resource])) {
 		keep = both(s.meetsConstraints, keep)
-	}
-	if s.Find == Subject && s.policy.Schema != nil {
-		keep = both(s.isNoBareType, keep)
 	}
 	if s.occurs("") {
 		keep = both(isNamed, keep)
@@ -37,12 +33,6 @@ func both(first, second func(string) bool) func(string) bool {
 }
 
 func isNamed(name string) bool { return name != "" }
-
-// isNoBareType drops "user:", which the rule for user:* holds as a constant and then matches.
-func (s *search) isNoBareType(name string) bool {
-	typeName, bare := strings.CutSuffix(name, ":")
-	return !bare || s.policy.Schema.Definition(typeName) == nil
-}
 
 func (s *search) occurs(name string) bool {
 	return s.policy.Snapshot.Knows(name) || slices.ContainsFunc(s.prepared.Facts, func(fact engine.Fact) bool { return slices.Contains(fact, name) })

@@ -24,7 +24,7 @@ export function checkView() {
   });
   const result = el("div", { id: "result", "aria-live": "polite" });
   return {
-    element: el("div", "stack", el("h1", {}, "May they, and why?"), form.element, result),
+    element: el("div", "stack", el("h1", {}, "Check a request"), form.element, result),
     show: (params, signal) => {
       const question = form.take(params);
       fill(result, signal, () => check(question, signal));

@@ -84,6 +84,7 @@ export function completions(input, side) {
   input.addEventListener("click", ask);
   input.addEventListener("keydown", press);
   input.addEventListener("blur", () => offer([]));
+  input.addEventListener("change", () => offer([]));
   offer([]);
   return list;
 }

@@ -4,7 +4,7 @@
 /** @import {Answer, Triple} from "./types.js" */
 import { chainsOf } from "./chains.js";
 import { counted, disclosure, el, pairs } from "./dom.js";
-import { drawing } from "./drawing.js";
+import { claim, drawing } from "./drawing.js";
 import { copyButton } from "./links.js";
 import { nameElement } from "./names.js";
 import { numberedSteps, stepTree } from "./steps.js";
@@ -52,7 +52,7 @@ export const code = (text) => !!text && nameElement(text);
 function sentence({ subject, action, resource }, { allowed, reason }) {
   const cause = CAUSES[reason] ?? `The reason is ${reason}.`;
   if (!subject || !action || !resource) return el("p", "soft", cause);
-  return el("p", "soft", nameElement(subject), allowed ? " may " : " may not ", nameElement(action), " ", nameElement(resource), `. ${cause}`);
+  return el("p", "soft", ...claim(subject, allowed, action, resource), `. ${cause}`);
 }
 
 /** @param {Answer} answer */

@@ -1,6 +1,7 @@
 // Draws the two chains of a proof. They are lists, so they read in order without the lines.
 
 /** @import {Chains} from "./chains.js" */
+/** @import {Child} from "./dom.js" */
 /** @import {Step} from "./types.js" */
 import { predicateOf } from "./chains.js";
 import { button, el, folded } from "./dom.js";
@@ -31,6 +32,10 @@ export function drawing(proof, chains) {
     meeting(proof, chains),
     !chains.denies && el("p", "clearance", "and no deny applies"));
 }
+
+/** @type {(subject: string, may: boolean, action: string, resource: string) => Child[]} */
+export const claim = (subject, may, action, resource) =>
+  [nameElement(subject), may ? " may " : " may not ", el("span", "action", nameElement(action)), " ", nameElement(resource)];
 
 /** @type {(name: string, href: string, title: string) => HTMLElement} */
 const node = (name, href, title) => el("a", { class: "node", href, title }, nameElement(name));
@@ -74,12 +79,12 @@ function reasonToggle(arrow, build) {
  */
 function meeting(proof, { meeting: step, conditions, denies }) {
   const predicate = predicateOf(step);
-  const [subject, action, resource] = (step.fact ?? []).slice(-3).map(nameElement);
+  const [subject, action, resource] = (step.fact ?? []).slice(-3);
   const voucher = predicate === "delegate" && el("span", {}, nameElement(step.fact?.[1] ?? ""), " vouches that ");
   return el("div", "meeting",
     el("span", "badge", MEETINGS[predicate] ?? predicate),
     el("div", "meeting-card",
-      el("p", "claim", voucher, subject, denies ? " may not " : " may ", action, " ", resource, el("br", {}), sourceOf(step)),
+      el("p", "claim", voucher, ...claim(subject, !denies, action, resource), el("br", {}), sourceOf(step)),
       !!step.rule && el("div", "support", grounds(proof, step)),
       conditions.length > 0 && el("div", "support", stepTree(proof, conditions))));
 }

@@ -33,7 +33,12 @@ export function nameField(side, required = true) {
   input.placeholder = required ? { subject: "user:ann", action: "read", resource: "post:42" }[side] : "any";
   const plain = field(side, side[0].toUpperCase() + side.slice(1), input, side === "action" ? "narrow" : "");
   plain.element.append(completions(input, side));
-  return { ...plain, read: () => readName(input.value), write: (name) => plain.write(name && spellName(name)) };
+  /** @param {string} name */
+  function write(name) {
+    input.value = name && spellName(name);
+    input.dispatchEvent(new Event("change"));
+  }
+  return { ...plain, read: () => readName(input.value), write };
 }
 
 /** @type {(key: string, label: string, placeholder: string) => Field} */

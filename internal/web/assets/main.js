@@ -15,8 +15,8 @@ import { askForToken, tokenEvents } from "./token.js";
 /** @type {Route[]} A tab carries over the names that its view can use. */
 const TABS = [
   { name: "check", title: "Check", build: checkView, carries: ["subject", "action", "resource"] },
-  { name: "subjects", title: "Who can", build: subjectsView, carries: ["action", "resource"] },
-  { name: "resources", title: "What can", build: resourcesView, carries: ["subject", "action"] },
+  { name: "subjects", title: "Subjects", build: subjectsView, carries: ["action", "resource"] },
+  { name: "resources", title: "Resources", build: resourcesView, carries: ["subject", "action"] },
   { name: "audit", title: "Audit", build: auditView, carries: [] },
   { name: "status", title: "Status", build: statusView, carries: [] },
 ];

@@ -34,7 +34,7 @@ export function missesElement(misses, question) {
 function suggestion({ kind, name, needs }, question) {
   /** @type {(label: string, change: Params) => HTMLElement} */
   const ask = (label, change) => el("a", { href: link("check", { ...question, ...change }) }, label);
-  if (needs) return ask("Suppose so", { facts: `${question.facts}\n${spellFacts(needs)}`.trim() });
+  if (needs) return ask("Try it", { facts: `${question.facts}\n${spellFacts(needs)}`.trim() });
   if (name && kind === "other_action") return ask("See why", { action: name });
   return undefined;
 }

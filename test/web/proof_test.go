@@ -1,0 +1,124 @@
+package web_test
+
+import (
+	"net/url"
+
+	"github.com/chromedp/chromedp/kb"
+)
+
+func chainsMeet(p *tab) {
+	p.check("user:ann", "read", "post:welcome")
+	p.shows(".verdict h2", "Allowed")
+	p.shows(".subject .node", "user:ann", "group:editors", "group:staff", "group:members")
+	p.shows(".subject .hop", "member of people.dl:2", "member of people.dl:9", "member of people.dl:11")
+	p.shows(".resource .node", "post:welcome", "section:news", "site:blog", "site:rose-ash")
+	p.shows(".resource .source", "child_of.csv:7", "child_of.csv:5", "child_of.csv:2")
+	p.shows(".allow > .meeting", "grant group:members may read site:rose-ash access.dl:7")
+	p.await(`(([left, right, meeting]) => left.right <= right.left && left.bottom === right.bottom && left.bottom < meeting.top)(
+		[".chain.subject", ".chain.resource", ".meeting"].map(s => document.querySelector(s).getBoundingClientRect()))`)
+	p.click("summary", "The whole proof, in 16 steps")
+	p.counts(".numbered > li", 16)
+	p.mentions(".numbered > li:last-child", "not eff_deny(user:ann, read, post:welcome)")
+
+	p.check("user:mallory", "comment", "post:welcome")
+	p.shows(".verdict h2", "Denied")
+	p.shows(".subject .node", "user:mallory", "group:suspended")
+	p.shows(".deny > .meeting", "deny group:suspended may not comment site:blog access.dl:17")
+	p.shows(".clearance")
+
+	p.check("user:cleo", "moderate", "site:blog")
+	p.shows(".subject .node", "user:cleo", "group:stewards", "role:moderator")
+	p.shows(".meeting", "role grant role:moderator may moderate site:rose-ash access.dl:14")
+
+	evaluate[bool](p, "!history.back()")
+	p.shows(".subject .node", "user:mallory", "group:suspended")
+	p.await(`document.querySelector("#subject").value === "user:mallory"`)
+}
+
+func rulesAndDelegations(p *tab) {
+	p.check("user:bob", "edit", "post:seed-swap")
+	p.mentions(".meeting", "access.dl:20", ":- author(U,P)", "author(user:bob, post:seed-swap) access.dl:22", "not locked(post:seed-swap)")
+
+	p.check("user:dev", "comment", "post:welcome")
+	p.mentions(".deny > .meeting", "count = 2", "flagged(user:dev, post:2) more.dl:13", "2 >= 2")
+
+	p.check("user:zed", "read", "stall:bakery")
+	p.shows(".meeting", "delegation peer:alpha vouches that user:zed may read site:market more.dl:3 "+
+		"trust(peer:alpha, partner) more.dl:4 level_covers(partner, read) more.dl:5")
+
+	p.check("user:ann", "audit", "stall:bakery")
+	p.shows(".subject .node", "user:ann", "group:editors", "group:staff")
+	p.mentions(".meeting", "group:staff may audit site:market", "inspects(group:staff, site:market) more.dl:16")
+
+	p.check("user:fay", "read", "site:blog")
+	p.click(".hop button", "by rule")
+	p.mentions(".hop-reason", "employed(user:fay, 2020) more.dl:8")
+	p.click(".hop button", "by rule")
+	p.shows(".hop-reason")
+}
+
+func longChainsFold(p *tab) {
+	p.check("link:0", "climb", "ladder")
+	p.shows(".subject .node, .subject .fold", "link:0", "link:1", "link:2", "link:3", "1,994 more", "link:1998", "link:1999", "link:2000")
+	p.mentions(".claim", "until 2999-01-01T00:00:00Z")
+	p.await(`document.querySelectorAll("*").length < 300`)
+	p.click(".fold button", "1,994")
+	p.counts(".subject .node", 107)
+	p.click("summary", "The whole proof")
+	p.counts(".numbered > li", 51)
+
+	p.check("link:1980", "climb", "ladder")
+	p.click(".fold button", "14 more")
+	p.counts(".subject .node", 21)
+	p.shows(".fold")
+	p.await(`document.activeElement.innerText.endsWith("link:1984")`)
+}
+
+func nearestMisses(p *tab) {
+	p.check("user:anm", "edit", "post:welcome")
+	p.mentions(".verdict", "Denied", "Nothing grants it")
+	p.mentions(".misses", "Misspelt name", "it knows user:ann")
+
+	p.check("user:bob", "edit", "post:welcome")
+	p.mentions(".misses", "Not a member", "access.dl:11", "Other action")
+	p.click(".misses a", "Try it")
+	p.shows(".verdict h2", "Allowed")
+	p.shows(".subject .hop", "member of from the request")
+	p.await(`document.querySelector("#facts").checkVisibility() && document.querySelector("#facts").value === %s`, "member_of(user:bob, group:editors)")
+}
+
+func badInput(p *tab) {
+	for _, c := range []struct{ key, value, want string }{
+		{"facts", "member_of(a, b)\nmember_of(a", "Line 2 of the request facts"},
+		{"facts", "member_of(a)", "member_of"},
+		{"context", `{}, "subject": "user:ann"`, "context is not JSON"},
+		{"context", `{"a": null}`, "null"},
+	} {
+		p.visit("#check?" + question("a", "b", "c") + "&" + url.Values{c.key: {c.value}}.Encode())
+		p.mentions("#result [role=alert]", c.want)
+		p.visit("#nowhere?%zz")
+		p.mentions("#result", "Ask whether")
+	}
+	p.visit("#decision?id=../status")
+	p.mentions("[role=alert]", "no decision id")
+}
+
+func lookUps(p *tab) {
+	p.visit("#subjects?action=edit&resource=post:seed-swap")
+	p.shows(".results a", "group:editors", "user:ann", "user:bob")
+	p.shows("#result h2", "3 subjects")
+	p.click("#kind", "")
+	p.press("user" + kb.Enter)
+	p.shows(".results a", "user:ann", "user:bob")
+	p.click(".results a", "user:ann")
+	p.mentions(".verdict", "user:ann may edit post:seed-swap")
+
+	p.click("nav a", "Resources")
+	p.shows(".results a", "post:agm-minutes", "post:seed-swap", "post:welcome", "section:members", "section:news", "site:blog")
+
+	p.visit("#subjects?action=climb&resource=ladder")
+	p.shows("#result h2", "2,001 subjects")
+	p.counts(".results a", 100)
+	p.click("button", "Show more")
+	p.await(`new Set([...document.querySelectorAll(".results a")].map(a => a.href)).size === 200`)
+}

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -169,7 +170,13 @@ func (p *tab) click(selector, text string) {
 
 func (p *tab) press(keys string) {
 	p.t.Helper()
-	p.must(chromedp.Do(p.ctx, chromedp.KeyEvent(keys)))
+	// As with a real keyboard, a raw press that the page cancels types no character.
+	raw := func(key *input.DispatchKeyEventParams) {
+		if key.Type == kb.KeyDown {
+			key.Type = "rawKeyDown"
+		}
+	}
+	p.must(chromedp.Do(p.ctx, chromedp.KeyEvent(keys, raw)))
 }
 
 // tabTo presses Tab until an element of the selector has the focus.

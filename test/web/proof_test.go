@@ -57,6 +57,31 @@ func rulesAndDelegations(p *tab) {
 	p.shows(".hop-reason")
 }
 
+func relationships(p *tab) {
+	p.check("user:ann", "view", "doc:budget")
+	p.shows(".meeting .steps > li", "doc:budget#parent@folder:plans documents.rels:3", "folder:plans#viewer@team:eng#member documents.rels:2",
+		"team:eng#member@user:ann documents.rels:1", "not doc:budget#banned@user:ann")
+	p.click(".derivation summary", "The rules")
+	p.mentions(".derivation", "folder:plans#view@user:ann documents.zed:")
+
+	p.check("user:bob", "view", "doc:budget")
+	p.mentions(".decision", "Denied", "A caveat needs context", "Missing context ip")
+	p.click(".extras summary", "")
+	p.click("#context", "")
+	p.press(`{"ip": "10.0.0.1"}`)
+	p.click("button", "Check")
+	p.mentions(".meeting", "doc:budget#reader@user:bob[on_site]")
+}
+
+func constraints(p *tab) {
+	write := "#check?" + question("user:ann", "edit", "db:/theme") + "&next="
+	p.visit(write + url.QueryEscape(`"pink"`))
+	p.mentions(".verdict", "Denied", "breaks a constraint")
+	p.mentions(".violation", "db:/theme", "constraints.yaml:6", `next in ["light", "dark"]`)
+	p.visit(write + url.QueryEscape(`"dark"`))
+	p.shows(".verdict h2", "Allowed")
+}
+
 func longChainsFold(p *tab) {
 	p.check("link:0", "climb", "ladder")
 	p.shows(".subject .node, .subject .fold", "link:0", "link:1", "link:2", "link:3", "1,994 more", "link:1998", "link:1999", "link:2000")
@@ -114,7 +139,7 @@ func lookUps(p *tab) {
 	p.mentions(".verdict", "user:ann may edit post:seed-swap")
 
 	p.click("nav a", "Resources")
-	p.shows(".results a", "post:agm-minutes", "post:seed-swap", "post:welcome", "section:members", "section:news", "site:blog")
+	p.shows(".results a", "db:/theme", "post:agm-minutes", "post:seed-swap", "post:welcome", "section:members", "section:news", "site:blog")
 
 	p.visit("#subjects?action=climb&resource=ladder")
 	p.shows("#result h2", "2,001 subjects")

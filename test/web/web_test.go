@@ -30,6 +30,8 @@ func TestPage(t *testing.T) {
 	for _, s := range []scenario{
 		{"chains meet", chainsMeet},
 		{"rules and delegations", rulesAndDelegations},
+		{"relationships", relationships},
+		{"constraints", constraints},
 		{"long chains fold", longChainsFold},
 		{"nearest misses", nearestMisses},
 		{"bad input", badInput},
@@ -47,6 +49,7 @@ func TestPage(t *testing.T) {
 		t.Run(s.name, func(t *testing.T) { s.run(openTab(browser, t, server)) })
 	}
 	t.Run("token and status", func(t *testing.T) { tokenAndStatus(browser, t) })
+	t.Run("peers", func(t *testing.T) { peers(browser, t) })
 	if *update {
 		writeScreenshot(browser, t)
 	}

@@ -25,11 +25,12 @@ export function completions(input, side) {
   /** @param {string[]} found */
   function offer(found) {
     asking.abort();
+    const chosen = found.indexOf(names[active]); // an answer that comes late keeps the keyboard's place
     names = found;
     list.replaceChildren(...names.map(option));
     list.hidden = names.length === 0;
     input.ariaExpanded = String(!list.hidden);
-    activate(-1);
+    activate(chosen);
   }
 
   /** @type {(name: string, index: number) => HTMLElement} */

@@ -4,7 +4,7 @@
 /** @import {Answer, Triple} from "./types.js" */
 import { chainsOf } from "./chains.js";
 import { counted, disclosure, el, pairs } from "./dom.js";
-import { claim, drawing } from "./drawing.js";
+import { claim, drawing, violation } from "./drawing.js";
 import { copyButton } from "./links.js";
 import { nameElement } from "./names.js";
 import { numberedSteps, stepTree } from "./steps.js";
@@ -15,6 +15,7 @@ const CAUSES = {
   denied: "A deny beats every grant.",
   no_grant: "Nothing grants it.",
   constraint: "The write breaks a constraint, which no grant overrides.",
+  conditional: "A caveat needs context that the request lacks.",
   no_route: "No route matches the request.",
   unauthenticated: "The request names no subject.",
   bad_credentials: "The request’s credentials are not valid.",
@@ -34,11 +35,14 @@ export function decisionElement(triple, answer, { link, advice, notes = [] }) {
       el("span", { class: "verdict-mark", "aria-hidden": "true" }, answer.allowed ? "✓" : "✕"),
       el("div", {}, el("h2", {}, answer.allowed ? "Allowed" : "Denied"), sentence(triple, answer)),
       copyButton(link)),
-    !!answer.detail && el("pre", "notice", answer.detail),
+    !!answer.detail && !proof[0]?.constraint && el("pre", "notice", answer.detail),
     proof.length > 0 && proofElement(answer),
     advice,
     el("footer", "footnotes stack",
-      pairs([["Reason", code(answer.reason)], ["Revision", code(answer.revision)], ["Decision", code(answer.decision_id)], ...notes]),
+      pairs([
+        ["Reason", code(answer.reason)], ["Missing context", code(answer.missing?.join(", ") ?? "")],
+        ["Revision", code(answer.revision)], ["Decision", code(answer.decision_id)], ...notes,
+      ]),
       proof.length > 0 && disclosure([`The whole proof, in ${counted(proof.length, "step")}`], () => numberedSteps(proof))));
 }
 
@@ -57,6 +61,7 @@ function sentence({ subject, action, resource }, { allowed, reason }) {
 
 /** @param {Answer} answer */
 function proofElement({ proof }) {
+  if (proof[0].constraint) return violation(proof[0]);
   const chains = chainsOf(proof);
   return chains ? drawing(proof, chains) : stepTree(proof, [proof[0]]);
 }

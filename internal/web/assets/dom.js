@@ -100,6 +100,12 @@ export function moveFocus(element) {
 export const pairs = (entries) =>
   el("dl", "pairs", ...entries.map(([term, value]) => !!value && el("div", {}, el("dt", {}, term), el("dd", {}, value))));
 
+/** @type {(headings: string[], rows: Child[][]) => HTMLElement} */
+export const table = (headings, rows) =>
+  el("div", "scroller", el("table", {},
+    el("tr", {}, ...headings.map((heading) => el("th", { scope: "col" }, heading))),
+    ...rows.map((cells) => el("tr", {}, ...cells.map((cell) => el("td", {}, cell))))));
+
 /** @param {number} value */
 export const number = (value) => value.toLocaleString("en");
 

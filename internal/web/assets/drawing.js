@@ -7,7 +7,7 @@ import { predicateOf } from "./chains.js";
 import { button, el, folded } from "./dom.js";
 import { link } from "./links.js";
 import { nameElement } from "./names.js";
-import { grounds, sourceOf, stepTree } from "./steps.js";
+import { reasons, sourceOf, stepTree } from "./steps.js";
 
 const SHOWN_AT_EACH_END = 3;
 
@@ -53,7 +53,7 @@ const chain = (title, start, hops, item) =>
 function hop(proof, step, relation, nodeFor) {
   const origin = el("span", {}, sourceOf(step));
   const arrow = el("div", "hop", el("span", {}, relation), origin);
-  if (step.rule) origin.append(" ", reasonToggle(arrow, () => el("div", "card hop-reason", grounds(proof, step))));
+  if (step.rule) origin.append(" ", reasonToggle(arrow, () => el("div", "card hop-reason", reasons(proof, step))));
   return el("li", {}, arrow, nodeFor(step.fact?.[2] ?? ""));
 }
 
@@ -85,6 +85,16 @@ function meeting(proof, { meeting: step, conditions, denies }) {
     el("span", "badge", MEETINGS[predicate] ?? predicate),
     el("div", "meeting-card",
       el("p", "claim", voucher, ...claim(subject, !denies, action, resource), el("br", {}), sourceOf(step)),
-      !!step.rule && el("div", "support", grounds(proof, step)),
+      !!step.rule && el("div", "support", reasons(proof, step)),
       conditions.length > 0 && el("div", "support", stepTree(proof, conditions))));
+}
+
+/** @param {Step} step A constraint that a write fails. */
+export function violation(step) {
+  const { constraint = "", at = "", cause, expression } = step;
+  return el("div", "meeting violation",
+    el("span", "badge", "constraint"),
+    el("div", "meeting-card",
+      el("p", "claim", nameElement(constraint), at !== constraint && el("span", {}, " at ", nameElement(at)), el("br", {}), sourceOf(step)),
+      el("div", "support claim", !!expression && el("pre", {}, expression), el("bdi", "soft", cause))));
 }

@@ -6,6 +6,7 @@ import { el } from "./dom.js";
 // Characters that are invisible, pass for a space, or reorder their neighbours.
 const UNSEEN = /(?! )[\p{C}\p{Z}\p{Default_Ignorable_Code_Point}]/gu;
 const BARE = /^(?:-\d+|[a-z\d][\w:/@-]*)$/;
+const RELATION = /^[\w/]+(#\w+)(?:@[\w/:*]+(#\w+)?(?: with (\S+))?)?$/;
 const CONSTANT = String.raw`"(?:[^"\\]|\\.)*"|[^\s(),"]+`;
 const FACT = new RegExp(String.raw`^(\w+)\s*(?:\(\s*((?:${CONSTANT})(?:\s*,\s*(?:${CONSTANT}))*)\s*\))?\s*\.?$`);
 
@@ -47,6 +48,17 @@ export const spellConstant = (text) => (BARE.test(text) && !/:-|\/\//.test(text)
  */
 export const spellFact = ([predicate, ...constants], spell = spellConstant) =>
   spellConstant(predicate) + (constants.length > 0 ? `(${constants.map(spell).join(", ")})` : "");
+
+/**
+ * A fact of a relationship schema as a line of a .rels file, or nothing for any other fact.
+ * @param {Fact} fact
+ */
+export function spellRelationship([predicate, resource, subject, context]) {
+  const [, relation, subjectRelation = "", caveat] = RELATION.exec(predicate) ?? [];
+  if (!relation || subject === undefined) return undefined;
+  const condition = caveat ? `[${caveat}${context === "{}" ? "" : `:${context}`}]` : "";
+  return spellName(`${resource}${relation}@${subject}${subjectRelation}${condition}`);
+}
 
 /** @param {Fact[]} facts */
 export const spellFacts = (facts) => facts.map((fact) => spellFact(fact)).join("\n");

@@ -3,13 +3,14 @@
 /** @import {Child} from "./dom.js" */
 /** @import {Status, View} from "./types.js" */
 import { call, failure, poll } from "./api.js";
-import { byId, counted, el, number, pairs, time, update } from "./dom.js";
+import { byId, counted, el, number, pairs, table, time, update } from "./dom.js";
 import { link } from "./links.js";
+import { peersTable } from "./peers.js";
 
 const POLL_MS = 2000;
 
 /** @type {Record<string, string>} */
-const TITLES = { peers: "Peers", audit: "Audit log", postgres: "PostgreSQL", orphans: "Facts that the policy cannot take" };
+const TITLES = { audit: "Audit log", postgres: "PostgreSQL", orphans: "Facts that the policy cannot take" };
 
 const details = el("div", "stack");
 
@@ -45,8 +46,8 @@ const card = (title, ...content) => el("section", "card stack", el("h2", {}, tit
  * Each feature of the server adds a field of its own, which is shown by its shape.
  * @param {Status} status
  */
-function cardsOf({ revision, facts, loaded_at, error, warnings, version, dry_run, ...features }) {
-  const entries = Object.entries(features).sort(([a], [b]) => Number(b === "peers") - Number(a === "peers"));
+function cardsOf({ revision, facts, loaded_at, error, warnings, version, dry_run, peers = [], ...features }) {
+  const entries = Object.entries(features);
   return [
     card("Policy in force",
       pairs([
@@ -55,6 +56,7 @@ function cardsOf({ revision, facts, loaded_at, error, warnings, version, dry_run
       ]),
       !!error && el("pre", "notice deny", error),
       ...warnings.map((warning) => el("pre", "notice warn", warning))),
+    card("Peers", peers.length > 0 ? peersTable(peers) : el("p", "soft", "The policy lists none in peers.yaml.")),
     ...entries.map(([key, value]) => isGroup(value) && Object.keys(value).length > 0 && card(TITLES[key] ?? label(key), valueOf(value))),
   ];
 }
@@ -73,7 +75,7 @@ const labelled = (entries) => entries.map(([key, value]) => [label(key), valueOf
  * @returns {Child}
  */
 function valueOf(value, key = "") {
-  if (Array.isArray(value)) return value.length > 0 && value.every(isGroup) ? table(value) : value.join(", ");
+  if (Array.isArray(value)) return value.length > 0 && value.every(isGroup) ? tableOf(value) : value.join(", ");
   if (isGroup(value)) return pairs(labelled(Object.entries(value)));
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "number") return key.endsWith("_seconds") ? `${number(Math.round(value))} s` : number(value);
@@ -83,9 +85,7 @@ function valueOf(value, key = "") {
 }
 
 /** @param {Record<string, unknown>[]} rows */
-function table(rows) {
+function tableOf(rows) {
   const keys = [...new Set(rows.flatMap(Object.keys))];
-  return el("div", "scroller", el("table", {},
-    el("tr", {}, ...keys.map((key) => el("th", { scope: "col" }, label(key)))),
-    ...rows.map((row) => el("tr", {}, ...keys.map((key) => el("td", {}, valueOf(row[key], key)))))));
+  return table(keys.map(label), rows.map((row) => keys.map((key) => valueOf(row[key], key))));
 }

@@ -3,7 +3,7 @@
 /** @import {Step} from "./types.js" */
 import { premisesOf } from "./chains.js";
 import { disclosure, el, folded } from "./dom.js";
-import { spellConstant, spellFact, spellName } from "./names.js";
+import { spellConstant, spellFact, spellName, spellRelationship } from "./names.js";
 
 // A tree opens this many rules by itself. Steps may be shared, so a whole tree can be exponential.
 const OPENED_AT_FIRST = 8;
@@ -15,10 +15,10 @@ function statement({ fact, absent, compare, aggregate, constraint, at, cause, ex
     const node = [...new Set([constraint, at ?? constraint])].map(spellConstant).join(" at ");
     return [`constraint of ${node}`, cause, expression].filter(Boolean).join(": ");
   }
-  if (absent) return `not ${spellFact(absent, (text) => (text === "_" ? text : spellConstant(text)))}`;
+  if (absent) return `not ${spellRelationship(absent) ?? spellFact(absent, (text) => (text === "_" ? text : spellConstant(text)))}`;
   if (aggregate) return `${aggregate[0]} = ${spellConstant(aggregate[1])}`;
   if (compare && !/^\w/.test(compare[0])) return `${spellConstant(compare[1])} ${compare[0]} ${spellConstant(compare[2])}`;
-  return spellFact(fact ?? compare ?? []);
+  return (fact && spellRelationship(fact)) ?? spellFact(fact ?? compare ?? []);
 }
 
 /** @param {Step} step */
@@ -34,11 +34,39 @@ const line = (step) => [el("code", {}, statement(step)), " ", sourceOf(step)];
 const ruleOf = (step) => !!step.rule && el("code", "rule", step.rule);
 
 /**
+ * Why a derived fact holds. Where several rules are needed, the facts at their foot say it best.
+ * @param {Step[]} proof
+ * @param {Step} step
+ */
+export function reasons(proof, step) {
+  if (!premisesOf(proof, step).some((premise) => premise.rule)) return grounds(proof, step);
+  const derivation = disclosure(["The rules that lead there"], () => grounds(proof, step));
+  derivation.className = "derivation";
+  return el("div", {}, stepTree(proof, footOf(proof, step)), derivation);
+}
+
+/**
+ * The steps under a step that no rule concludes, in the order of the rules' bodies and once each.
+ * @param {Step[]} proof
+ * @param {Step} top
+ */
+function footOf(proof, top) {
+  /** @type {Set<Step>} */
+  const seen = new Set();
+  const waiting = [top];
+  for (let step; (step = waiting.pop()); ) {
+    if (step.rule && !seen.has(step)) waiting.push(...premisesOf(proof, step).reverse());
+    seen.add(step);
+  }
+  return [...seen].filter((step) => !step.rule);
+}
+
+/**
  * The rule that concludes a step, and its premises.
  * @param {Step[]} proof
  * @param {Step} step
  */
-export function grounds(proof, step, budget = { opens: OPENED_AT_FIRST }) {
+function grounds(proof, step, budget = { opens: OPENED_AT_FIRST }) {
   return el("div", "grounds", ruleOf(step), stepTree(proof, premisesOf(proof, step), budget));
 }
 

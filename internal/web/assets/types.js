@@ -27,6 +27,7 @@
  * @property {boolean} allowed
  * @property {string} reason
  * @property {string} [detail]
+ * @property {string[]} [missing]
  * @property {Step[]} proof
  * @property {Miss[]} [why_not]
  * @property {string} revision
@@ -49,7 +50,15 @@
 /**
  * @typedef {{
  *   revision: string, facts: number, loaded_at: string, error: string, warnings: string[], version: string, dry_run: boolean,
+ *   peers?: Peer[],
  * } & Record<string, unknown>} Status
+ */
+
+/**
+ * @typedef {{
+ *   name: string, url?: string, state: string, version: number, delegations: number, heard_at?: string, max_age_seconds: number,
+ *   error: string, sent?: {version: number, delegations: number, pulled_at?: string, error: string},
+ * }} Peer
  */
 
 /** @typedef {Record<string, string>} Params What a link says after its view's name. */

@@ -1,0 +1,6 @@
+trees:
+  db:
+    writes: [edit]
+    children:
+      theme:
+        constraint: next in ["light", "dark"]

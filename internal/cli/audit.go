@@ -99,11 +99,7 @@ func addAuditFilterFlags(cmd *cobra.Command, filter *audit.Filter) {
 
 // printAuditJSON is printJSON for text that clients chose, which may hold any control character.
 func printAuditJSON[T any](cmd *cobra.Command, result T) error {
-	line, err := audit.AppendJSON(nil, result)
-	if err == nil {
-		_, err = cmd.OutOrStdout().Write(append(line, '\n'))
-	}
-	return err
+	return writeJSONLine(cmd.OutOrStdout(), result)
 }
 
 // timeCell shows a time to the second, or a dash for none.

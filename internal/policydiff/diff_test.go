@@ -63,6 +63,18 @@ func TestTreesPlaceNamesThatOneSideLacks(t *testing.T) {
 		"ann edit db:/y -\nbob edit db:/x +\n")
 }
 
+func TestNarrowedScopeOfAPeer(t *testing.T) {
+	const facts = "child_of(stall, market). child_of(market, site). trust(alpha, low). level_covers(low, read). peer_says(alpha, ann, read, site). "
+	scoped := func(scope string) files {
+		content := files{"a.dl": facts, "peers.yaml": `peers: [{name: alpha, key: "ed25519:MARKET____________________________________8",
+  url: "http://127.0.0.1:9194", max_age: 10m, scope: [` + scope + "]}]"}
+		peer := load(t, content).Policy.Peers[0]
+		content["a.dl"] += peer.LeaseFact(1, peer.Keys[0]).String() + "."
+		return content
+	}
+	requireChanges(t, scoped("site"), scoped("stall"), "ann read market -\nann read site -\n")
+}
+
 // crowd has 500 subjects that read 500 resources: 250,000 decisions.
 func crowd() string {
 	var text strings.Builder

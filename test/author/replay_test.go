@@ -97,6 +97,11 @@ func TestReplay(t *testing.T) {
 	t.Run("at another time", func(t *testing.T) {
 		replay(t, 0, candidate, "--subject", "bob", "--action", "read", "--at", ends.Add(time.Hour).Format(time.RFC3339))
 	})
+	t.Run("diff gives both policies the written facts", func(t *testing.T) {
+		denying := testkit.Dir(t, map[string]string{"acl.dl": acl + "deny(staff, read, blog)."})
+		result := testkit.Run(t, exec.Command(testkit.PDP(t), "diff", "--data-dir", server.DataDir, deployed, denying))
+		testkit.Contains(t, result.Stdout, "-\tcat\tread\tblog\n")
+	})
 	t.Run("a missing log is an error", func(t *testing.T) { replay(t, 2, candidate, "--data-dir", t.TempDir()) })
 }
 

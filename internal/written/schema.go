@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/rose-ash/pdp/internal/live"
@@ -32,6 +33,7 @@ func SchemaDocument(text string) *live.Document {
 		if p.Schema, err = schema.Compile([]zed.File{{Name: SchemaName, Text: text}}, nil); err != nil {
 			return nil, err
 		}
+		p.Warnings = slices.Concat(p.Warnings, p.Schema.Warnings)
 		return p.Schema.Source(SchemaName)
 	}}
 }

@@ -147,6 +147,9 @@ func (e *explanation) writeTree(w io.Writer) error {
 
 // drawing gives the steps to draw. With no grant there is no proof, and the absence is drawn.
 func (e *explanation) drawing() []engine.Step {
+	if e.Reason == decision.Conditional {
+		return []engine.Step{{Kind: engine.Absent, Fact: engine.Fact{"permit", e.Subject, e.Action, e.Resource}}}
+	}
 	if e.Reason == decision.NoGrant {
 		return []engine.Step{{Kind: engine.Absent, Fact: engine.Fact{"eff_grant", e.Subject, e.Action, e.Resource}}}
 	}

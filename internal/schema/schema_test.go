@@ -1,6 +1,7 @@
 package schema_test
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -99,7 +100,7 @@ func TestRecursionHasNoDepthLimit(t *testing.T) {
 	if result := decide(p, ask("user:ann read doc:0")); !result.Allowed {
 		t.Error(result.Reason, result.Detail)
 	}
-	if _, err := p.Expand(policy.Question{Resource: "doc:0", At: now}, "read"); err != schema.ErrTreeTooLarge { //nolint:errorlint // it is not wrapped
+	if _, err := p.Expand(policy.Question{Resource: "doc:0", At: now}, "read"); !errors.Is(err, schema.ErrTreeTooLarge) {
 		t.Errorf("expanding it: %v", err)
 	}
 }

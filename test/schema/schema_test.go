@@ -53,6 +53,7 @@ func TestRelationshipsAreWrittenReadAndExpired(t *testing.T) {
 		return `{"subject":"user:ann","action":"read","resource":"doc:1","context":{"amount":` + amount + `}}`
 	}
 	call(t, s, http.MethodPost, "/v1/check", check("5"), 200, `"allowed":true`, `"source":"docs.zed:8"`)
+	call(t, s, http.MethodPost, "/v1/check", check("true"), 400, "true is no int")
 	call(t, s, http.MethodPost, "/v1/check", check("[5]"), 400, "a list is no int")
 	s.Write(t, `touch relationship doc:1#reader@user:ann[small:{"amount":500}]`)
 	call(t, s, http.MethodPost, "/v1/check", check("5"), 200, `"reason":"no_grant"`)
@@ -153,5 +154,14 @@ routes:
 		if (got.Status == http.StatusOK) != (want == "") || !strings.Contains(got.Body, want) {
 			t.Errorf("%s: got %d %s, want %q", path, got.Status, got.Body, want)
 		}
+	}
+	call(t, s, http.MethodPost, "/v1/check", `{"subject":"user:ann","action":"read","resource":"doc:1","context":{"amount":70}}`, 200, `"allowed":true`)
+	s.Stop()
+
+	// The log keeps the context, so the same policy changes nothing, and a lower limit changes one answer.
+	testkit.MustRun(t, s.Command(t, "replay", "--policy", policy, "--data-dir", s.DataDir))
+	testkit.WriteFiles(t, policy, map[string]string{"docs.zed": strings.Replace(documents, "100", "50", 1)})
+	if got := testkit.Run(t, s.Command(t, "replay", "--policy", policy, "--data-dir", s.DataDir)); strings.Count(got.Stdout, "user:ann") != 1 {
+		t.Errorf("want one change, got %+v", got)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 
+	"github.com/rose-ash/pdp/internal/celcost"
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/zed"
 )
@@ -54,7 +55,7 @@ func Compile(source *zed.Caveat) (*Caveat, error) {
 	if result := ast.OutputType(); !result.IsExactType(cel.BoolType) && !result.IsExactType(cel.DynType) {
 		return nil, c.fault(source.Pos, "its result is of type "+result.String()+", not bool")
 	}
-	if c.program, err = env.Program(ast, cel.EvalOptions(cel.OptPartialEval), cel.CostLimit(costLimit)); err != nil {
+	if c.program, err = env.Program(ast, append(celcost.Limit(costLimit, "isSubtreeOf"), cel.EvalOptions(cel.OptPartialEval))...); err != nil {
 		return nil, c.fault(source.Pos, err.Error())
 	}
 	return c, nil

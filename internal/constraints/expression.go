@@ -6,13 +6,22 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"time"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/ext"
 	"cel.dev/cel-go/interpreter"
 
+	"github.com/rose-ash/pdp/internal/celcost"
 	"github.com/rose-ash/pdp/internal/diag"
+)
+
+const (
+	// maxCost is the work, in CEL's units, that the constraints of one write may take.
+	maxCost = 1_000_000
+	// maxTime ends a loop whose work no call accounts for, such as indexing with a long key.
+	maxTime = 5 * time.Second
 )
 
 var reservedWords = strings.Fields("as break const continue else for function if import in let loop namespace package return var void while")
@@ -52,15 +61,14 @@ func compile(env *cel.Env, text string) (*expression, *diag.Error) {
 	if kind := checked.OutputType().Kind(); kind != types.BoolKind && kind != types.DynKind {
 		return nil, &diag.Error{Cause: "the constraint is of type " + checked.OutputType().String() + ", not bool", Remedy: "compare it with something"}
 	}
-	program, err := env.Program(checked,
-		cel.CostTracking(sizeCosts{}), cel.CostLimit(maxCost), cel.InterruptCheckFrequency(100), cel.EvalOptions(cel.OptOptimize))
+	program, err := env.Program(checked, append(celcost.Limit(maxCost), cel.InterruptCheckFrequency(100), cel.EvalOptions(cel.OptOptimize))...)
 	if err != nil {
 		return nil, &diag.Error{Cause: err.Error(), Remedy: "correct the constraint"}
 	}
 	e := &expression{text: text, program: program}
 	for _, reference := range checked.NativeRep().ReferenceMap() {
-		e.readsNext = e.readsNext || reference.Name == "next"
-		e.readsPrev = e.readsPrev || reference.Name == "prev"
+		name := strings.TrimPrefix(reference.Name, ".") // .next reaches past a local variable of that name
+		e.readsNext, e.readsPrev = e.readsNext || name == "next", e.readsPrev || name == "prev"
 	}
 	return e, nil
 }

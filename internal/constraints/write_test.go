@@ -139,6 +139,8 @@ func TestExpressions(t *testing.T) {
 		{`next.all(a, a in next)`, long, tooCostly},
 		{`next.list.all(a, next == next)`, `{"list": ` + long + `}`, tooCostly},
 		{`next.list.all(a, size(next.text) > 0)`, `{"list": ` + long + `, "text": "` + strings.Repeat("a", 10_000) + `"}`, tooCostly},
+		{`next.list.all(a, next.?list == next.?list)`, `{"list": ` + long + `}`, tooCostly},
+		{`next.list.all(a, next.text.lowerAscii().startsWith("a"))`, `{"list": ` + long + `, "text": "` + strings.Repeat("a", 10_000) + `"}`, tooCostly},
 		{`next.list.all(a, a in [1, 2]) && next == next`, `{"list": ` + long + `}`, ""},
 	} {
 		var got string
@@ -192,5 +194,12 @@ func TestTheCostLimitIsForTheWholeWrite(t *testing.T) {
 	all := cmp.Or(trees.Check(write("db:/", "["+strings.Join(members, ",")+"]", "")), &Violation{})
 	if one != nil || all.Cause != tooCostly {
 		t.Errorf("one part: %s; all: %s", outcome(one), outcome(all))
+	}
+}
+
+func TestAnAncestorSeesTheMergedValueUnderEitherSpelling(t *testing.T) {
+	trees := rootWith(t, `[1].all(next, !has(.next.admin))`)
+	if v := trees.Check(write("db:/admin", `{}`, `{}`)); v == nil || v.Cause != "not met" {
+		t.Errorf("got %s", outcome(v))
 	}
 }

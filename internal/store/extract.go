@@ -42,7 +42,7 @@ func (v *View) extractRelation(relation *Relation, bySource []*Batch, used idSet
 	keys := v.base.keys[relation.first]
 	for i, key := range keys {
 		v.Prefetch(keys[min(i+8, len(keys)-1)])
-		overlaid := v.store.overlay != nil && v.store.overlay.near(key) != nil
+		overlaid := v.store.overlay != nil && v.store.overlay.near(key, relation.first) != nil
 		for rows := v.base.section(key, relation.first); len(rows) > 0; rows = rows[width:] {
 			line, until := v.base.timed.decode(rows[width-1])
 			number := v.base.sourceOf(line)

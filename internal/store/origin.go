@@ -45,7 +45,7 @@ func (r *Relation) rangeOf(args []ID, prefix *[MaxWidth]ID) Range {
 // overlaid returns the overlay's entry for the one fact in the range, or nil.
 func (v *View) overlaid(r *Range) *entry {
 	if o := v.store.overlay; o != nil {
-		if patches := v.within(o.near(r.Key), r); len(patches) > 0 {
+		if patches := v.within(o.near(r.Key, r.index()), r); len(patches) > 0 {
 			return patches[0].entry
 		}
 	}

@@ -34,8 +34,23 @@ func appendPatches(patches []patch, e *entry) []patch {
 	return patches
 }
 
+func sectionOf(key ID, index Index) uint64 { return uint64(key)<<16 | uint64(index) }
+
+// firstFrom returns where the patches of a section, or of later ones, begin.
+func firstFrom(patches []patch, section uint64) int {
+	low, high := 0, len(patches)
+	for low < high {
+		if middle := (low + high) / 2; sectionOf(patches[middle].key, patches[middle].index) < section {
+			low = middle + 1
+		} else {
+			high = middle
+		}
+	}
+	return low
+}
+
 func (v *View) comparePatches(a, b patch) int {
-	order := cmp.Or(cmp.Compare(a.key, b.key), cmp.Compare(a.index, b.index))
+	order := cmp.Compare(sectionOf(a.key, a.index), sectionOf(b.key, b.index))
 	for position := 1; order == 0 && position < len(a.entry.args); position++ {
 		order = v.Compare(a.at(position), b.at(position))
 	}
@@ -53,19 +68,22 @@ type overlay struct {
 }
 
 type shard struct {
-	filter  [8]uint64 // a bit for each key, by hash
+	filter  [32]uint64 // by hash, a bit for each key with each of its indexes and with anyIndex
 	patches []patch
 }
 
-// scatter picks a key's shard, and its bit in that shard's filter.
-func scatter(key ID) (shard, bit uint32) {
+// anyIndex is no relation's.
+const anyIndex Index = MaxColumns
+
+// scatter picks a key's shard, and its bit for an index in that shard's filter.
+func scatter(key ID, index Index) (shard, bit uint32) {
 	hash := uint32(key) * 0x9e3779b1
-	return hash >> 24, hash >> 15 & 511
+	return hash >> 24, (hash>>13 + uint32(index)*197) % 2048
 }
 
-// near returns patches among which are all those of key.
-func (o *overlay) near(key ID) []patch {
-	number, bit := scatter(key)
+// near returns patches among which are all those of a key and index. It is mostly nil if there are none.
+func (o *overlay) near(key ID, index Index) []patch {
+	number, bit := scatter(key, index)
 	if s := o.shards[number]; s != nil && s.filter[bit/64]>>(bit%64)&1 != 0 {
 		return s.patches
 	}
@@ -150,7 +168,7 @@ func (e *entry) change(change Change) int {
 }
 
 func (o *overlay) insert(view *View, patches []patch) {
-	shardOf := func(p patch) uint32 { number, _ := scatter(p.key); return number }
+	shardOf := func(p patch) uint32 { number, _ := scatter(p.key, anyIndex); return number }
 	slices.SortFunc(patches, func(a, b patch) int {
 		if order := cmp.Compare(shardOf(a), shardOf(b)); order != 0 {
 			return order
@@ -179,8 +197,10 @@ func (o *overlay) merged(view *View, old *shard, patches []patch) *shard {
 		} else if p.column == 0 {
 			o.facts++
 		}
-		_, bit := scatter(p.key)
-		next.filter[bit/64] |= 1 << (bit % 64)
+		for _, index := range [...]Index{p.index, anyIndex} {
+			_, bit := scatter(p.key, index)
+			next.filter[bit/64] |= 1 << (bit % 64)
+		}
 		o.mask |= view.store.Bit(p.index)
 	}
 	next.patches = append(next.patches, rest...)

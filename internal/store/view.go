@@ -162,7 +162,7 @@ func (v *View) layeredMask(id ID) uint32 {
 	if v.filter&filterBit(id) != 0 {
 		mask |= v.mask
 	}
-	if o := v.store.overlay; o != nil && o.near(id) != nil {
+	if o := v.store.overlay; o != nil && o.near(id, anyIndex) != nil {
 		mask |= o.mask
 	}
 	return mask
@@ -183,6 +183,8 @@ type Range struct {
 	Prefix   []ID
 }
 
+func (r *Range) index() Index { return r.Relation.Index(r.Column) }
+
 // Rows returns a range's rows, sorted by name. A row has Relation.Width words: the columns after
 // the key, then a word for Holds. A fact that several sources state may have several rows.
 // The rows are valid until a Release of an earlier Mark.
@@ -190,10 +192,16 @@ func (v *View) Rows(r *Range) []ID { return v.Layer(r, v.BaseRows(r)) }
 
 // Edges is Rows for all of a key's facts in a binary relation, which is the inner loop of a walk.
 func (v *View) Edges(relation *Relation, column int, key ID) []ID {
-	if v.layered || int(key) >= len(v.slab) {
+	index := relation.Index(column)
+	if int(key) >= len(v.slab) || v.layered && v.mayBePatched(key, index) {
 		return v.Rows(&Range{Relation: relation, Column: column, Key: key})
 	}
-	return v.base.section(key, relation.Index(column))
+	return v.base.section(key, index)
+}
+
+func (v *View) mayBePatched(key ID, index Index) bool {
+	o := v.store.overlay
+	return v.filter&filterBit(key) != 0 || o != nil && o.near(key, index) != nil
 }
 
 // BaseRows is the first half of Rows. It takes logarithmic time, and tells about how many there are.
@@ -201,7 +209,7 @@ func (v *View) BaseRows(r *Range) []ID {
 	if int(r.Key) >= len(v.slab) {
 		return nil
 	}
-	rows := v.base.section(r.Key, r.Relation.Index(r.Column))
+	rows := v.base.section(r.Key, r.index())
 	for position, value := range r.Prefix {
 		rows = narrow(rows, r.Relation.Width, position, value)
 	}
@@ -218,7 +226,7 @@ func (v *View) Layer(r *Range, rows []ID) []ID {
 
 func (v *View) layer(r *Range, rows []ID) []ID {
 	if o := v.store.overlay; o != nil {
-		if near := o.near(r.Key); near != nil {
+		if near := o.near(r.Key, r.index()); near != nil {
 			rows = v.merge(rows, v.within(near, r))
 		}
 	}
@@ -241,18 +249,22 @@ func (v *View) Release(mark int) { v.scratch = v.scratch[:mark] }
 
 // within cuts sorted patches down to those in the range.
 func (v *View) within(patches []patch, r *Range) []patch {
-	index := r.Relation.Index(r.Column)
-	order := func(p patch) int {
-		order := cmp.Or(cmp.Compare(p.key, r.Key), cmp.Compare(p.index, index))
+	section := sectionOf(r.Key, r.index())
+	patches = patches[firstFrom(patches, section):]
+	if len(patches) == 0 || sectionOf(patches[0].key, patches[0].index) != section {
+		return nil
+	}
+	patches = patches[:firstFrom(patches, section+1)]
+	if len(r.Prefix) == 0 {
+		return patches
+	}
+	order := func(p patch) (order int) {
 		for position := 0; order == 0 && position < len(r.Prefix); position++ {
 			order = v.Compare(p.at(position+1), r.Prefix[position])
 		}
 		return order
 	}
 	patches = patches[sort.Search(len(patches), func(i int) bool { return order(patches[i]) >= 0 }):]
-	if len(patches) == 0 || order(patches[0]) != 0 {
-		return nil
-	}
 	return patches[:sort.Search(len(patches), func(i int) bool { return order(patches[i]) > 0 })]
 }
 

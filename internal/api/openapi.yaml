@@ -690,6 +690,7 @@ components:
       required: [results, cursor, revision]
       properties:
         results: {type: array, items: {type: string}}
+        excluded: {type: array, items: {type: string}, description: Whom a schema's wildcard among the results does not cover.}
         cursor: {$ref: "#/components/schemas/Cursor"}
         revision: {$ref: "#/components/schemas/Revision"}
     Count:

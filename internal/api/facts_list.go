@@ -6,10 +6,8 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strconv"
 	"time"
 
-	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/live"
 	"github.com/rose-ash/pdp/internal/schema"
 	"github.com/rose-ash/pdp/pkg/engine"
@@ -46,7 +44,7 @@ func (a *API) getFacts(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	limit, err := factsLimit(q)
+	limit, err := q.limit(defaultFactsPage, MaxFactsPage)
 	if err != nil {
 		return err
 	}
@@ -68,18 +66,6 @@ func (a *API) getFacts(w http.ResponseWriter, r *http.Request) error {
 		return badRequest("%v", err)
 	}
 	return writeJSON(w, pageOfFacts(state, filter, after, limit))
-}
-
-func factsLimit(q query) (int, error) {
-	text, given := q["limit"]
-	if !given {
-		return defaultFactsPage, nil
-	}
-	limit, err := strconv.Atoi(text)
-	if err != nil || limit < 1 || limit > MaxFactsPage {
-		return 0, badRequest("limit is %s; write a number from 1 to %d", diag.Quote(text), MaxFactsPage)
-	}
-	return limit, nil
 }
 
 func pageOfFacts(state *live.State, filter live.Filter, after live.Place, limit int) FactsPage {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strconv"
 
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/lookup"
@@ -108,19 +107,6 @@ func CheckLookup(question *lookup.Question) error {
 }
 
 func lookupLimit(q query) (int, error) { return q.limit(lookup.DefaultLimit, lookup.MaxLimit) }
-
-// limit reads the size of a page. One above the highest is refused, so that nothing is cut silently.
-func (q query) limit(usual, highest int) (int, error) {
-	text, given := q["limit"]
-	if !given {
-		return usual, nil
-	}
-	limit, err := strconv.Atoi(text)
-	if err != nil || limit < 1 || limit > highest {
-		return 0, badRequest("limit is %s; write a number from 1 to %d", diag.Quote(text), highest)
-	}
-	return limit, nil
-}
 
 func lookupProblem(err error) error {
 	switch {

@@ -49,6 +49,19 @@ func (q query) boolean(parameter string) (bool, error) {
 	return value, nil
 }
 
+// limit reads the size of a page. One above the highest is refused, so that nothing is cut silently.
+func (q query) limit(usual, highest int) (int, error) {
+	text, given := q["limit"]
+	if !given {
+		return usual, nil
+	}
+	limit, err := strconv.Atoi(text)
+	if err != nil || limit < 1 || limit > highest {
+		return 0, badRequest("limit is %s; write a number from 1 to %d", diag.Quote(text), highest)
+	}
+	return limit, nil
+}
+
 // CheckTriple is CheckName for a whole question.
 func CheckTriple(subject, action, resource string) error {
 	return cmp.Or(CheckName("subject", subject), CheckName("action", action), CheckName("resource", resource))

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/rose-ash/pdp/internal/constraints"
 	"github.com/rose-ash/pdp/internal/policy"
@@ -30,7 +31,7 @@ func (r *Result) constrain(p *policy.Policy, request *Request) {
 
 func contextJSON(facts []engine.Fact) ([]byte, error) {
 	context, conflicts := policy.ContextOf(facts)
-	if len(conflicts) > 0 {
+	if slices.ContainsFunc(conflicts, func(key string) bool { return !isInside(context, key) }) {
 		return nil, errors.New("gives a key two values")
 	}
 	members := make(map[string]json.RawMessage, len(context))
@@ -44,6 +45,17 @@ func contextJSON(facts []engine.Fact) ([]byte, error) {
 		return nil, errors.New("holds a typed value that is not JSON")
 	}
 	return text, nil
+}
+
+// isInside reports whether a key such as k[] or k.tags spells out part of a typed value, as AuthZEN
+// does for rules. An array's items share such a key, and a constraint reads them in the value itself.
+func isInside(context policy.Context, key string) bool {
+	for i := range len(key) {
+		if (key[i] == '.' || strings.HasPrefix(key[i:], "[]")) && context[key[:i]].IsJSON {
+			return true
+		}
+	}
+	return false
 }
 
 // verifyWrite confirms an answer that constraints had the last word on. The checker confirms the

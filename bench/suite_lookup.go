@@ -23,7 +23,7 @@ func init() { register(suite{name: "lookup", order: 25, run: runLookup}) }
 const (
 	lookupPage     = 1000
 	lookupDeepPage = 500
-	// pageNoise is how much slower a deep page may measure and still count as being as fast as the first.
+	// pageNoise is this benchmark's own reading of "as fast": two timings of equal work differ by about as much.
 	pageNoise = 1.1
 
 	seesMost, seesLittle = "user:sees-most", "user:sees-little"
@@ -32,7 +32,8 @@ const (
 func runLookup(b *bench) error {
 	b.Section("Look-ups", "In process, on one goroutine, for the resources that a subject may read. One subject may read every site, less "+
 		"one section in fifty; one may read three threads; one is the workload's own. Pages and counts are held to a check of every name. "+
-		"Medians of %d interleaved rounds, beside the workload's checks. A deep page counts as being as fast as the first within %g×.", b.rounds, pageNoise)
+		"Medians of %d interleaved rounds, beside the workload's checks. The goal for a deep page is to be as fast as the first; "+
+		"the %g× in its target is this benchmark's own allowance for noise, and no part of the goal.", b.rounds, pageNoise)
 	for _, size := range []int{b.facts, b.largeFacts} {
 		if err := b.lookupsAt(size); err != nil {
 			return err
@@ -82,9 +83,10 @@ func (b *bench) lookupsAt(size int) error {
 		deep     = most.page("Nearly everything", depth)
 		sparse   = little.page("Almost nothing", 1)
 		count    = most.count("Nearly everything")
+		byKind   = posts.count("Nearly every post, by kind")
 	)
 	calls := []*timedCall{
-		first, deep, count, posts.page("Nearly every post, by kind", 1), posts.count("Nearly every post, by kind"),
+		first, deep, count, posts.page("Nearly every post, by kind", 1), byKind,
 		usual.page("An ordinary subject", 1), usual.count("An ordinary subject"), sparse,
 	}
 	runtime.GC()
@@ -102,6 +104,7 @@ func (b *bench) lookupsAt(size int) error {
 	b.AtMost(at+"a page ÷ a check, seeing almost nothing", sparse.micros.Median()/check, lookupPage, "×")
 	b.AtMost(fmt.Sprintf("%spage %d ÷ page 1", at, depth), deep.micros.Median()/first.micros.Median(), pageNoise, "×")
 	b.AtMost(at+"a count, for each result ÷ a check", 100*count.micros.Median()/float64(count.results)/check, 5, "%")
+	b.AtMost(at+"a count by kind, for each result ÷ a check", 100*byKind.micros.Median()/float64(byKind.results)/check, 5, "%")
 	return nil
 }
 

@@ -13,7 +13,7 @@ servers:
   - url: /
 tags:
   - {name: Decisions, description: Ask and get a proof.}
-  - {name: Look-ups, description: List what a check would allow.}
+  - {name: Look-ups, description: List what the rules permit. Write constraints play no part.}
   - {name: Facts, description: Read and write facts.}
   - {name: Schema, description: Relationship schemas in SpiceDB's language.}
   - {name: Audit, description: The record of every decision.}

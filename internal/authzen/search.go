@@ -50,8 +50,8 @@ func (c *Call) Search(find lookup.Side, body json.RawMessage) (Found, error) {
 	request := s.request()
 	q := lookup.Question{Find: find, Given: lookup.Triple{request.Subject, request.Action, request.Resource}, Facts: request.Facts, At: c.at}
 	var failure error
-	if find != lookup.Action {
-		q.Prefix, q.Keep = prefixOf(s.entityType), c.confirming(s, &failure)
+	if q.Keep = c.confirming(s, &failure); find != lookup.Action {
+		q.Prefix = prefixOf(s.entityType)
 	}
 	page, err := lookup.List(c.policy, q, s.token, s.limit)
 	if err = cmp.Or(err, failure); err != nil {
@@ -103,23 +103,23 @@ func (s *search) readPage(request object) error {
 	return nil
 }
 
-// confirming drops a name whose own evaluation would not be true. That evaluation has one fact more
-// than the search, the name's type, which matters only to a policy whose rules read it.
+// confirming drops a name whose own evaluation would not be true. That evaluation applies
+// constraints, and has one fact more than the search: the name's type.
 func (c *Call) confirming(s search, failure *error) func(name string) bool {
-	prefix, literal := prefixOf(s.entityType), typePredicates[s.find]+"("
-	typeMatters := slices.ContainsFunc(c.policy.Snapshot.Rules(), func(rule engine.Rule) bool {
-		_, body, _ := strings.Cut(rule.Text, ":-")
-		return strings.Contains(body, literal)
-	})
+	prefix, typeMatters := prefixOf(s.entityType), c.readsType(s.find)
 	var result decision.Result
 	return func(name string) bool {
-		if c.policy.Schema != nil && s.find == lookup.Subject && c.policy.Schema.CheckSubject(name) != nil {
-			return false // a wildcard is no entity
+		if s.entities[s.find] = (entity{name: name}); s.find != lookup.Action {
+			if name == prefix || c.isWildcard(s.find, name) {
+				return false
+			}
+			if typeMatters {
+				s.entities[s.find] = typed(s.find, name, s.entityType)
+			}
 		}
-		if hasID := name != prefix; !hasID || !typeMatters {
-			return hasID
+		if !typeMatters && !c.policy.Trees.Apply(s.entities[lookup.Action].name, s.entities[lookup.Resource].name) {
+			return true
 		}
-		s.entities[s.find] = typed(s.find, name, s.entityType)
 		request := s.request()
 		request.At = c.at
 		if *failure == nil {
@@ -130,4 +130,18 @@ func (c *Call) confirming(s search, failure *error) func(name string) bool {
 		}
 		return result.Allowed
 	}
+}
+
+// readsType reports whether some rule reads the fact that carries the type of a side's entity.
+func (c *Call) readsType(side lookup.Side) bool {
+	predicate, hasType := typePredicates[side]
+	return hasType && slices.ContainsFunc(c.policy.Snapshot.Rules(), func(rule engine.Rule) bool {
+		_, body, _ := strings.Cut(rule.Text, ":-")
+		return strings.Contains(body, predicate+"(")
+	})
+}
+
+// isWildcard reports whether a name is a schema's wildcard, which is no entity.
+func (c *Call) isWildcard(side lookup.Side, name string) bool {
+	return side == lookup.Subject && c.policy.Schema != nil && c.policy.Schema.CheckSubject(name) != nil
 }

@@ -18,8 +18,9 @@ func newLookupCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "lookup",
 		GroupID: groupAsk,
-		Short:   "List the resources, subjects or actions that a check would allow",
-		Long: `List every name that would make a check an allow, one a line, sorted bytewise.
+		Short:   "List the resources, subjects or actions that the rules permit",
+		Long: `List every name for which permit holds, one a line, sorted bytewise.
+Write constraints play no part, so a listed write can still be refused.
 
 Having none to list is not a failure.`,
 	}

@@ -34,7 +34,7 @@ func requireChecked(t *testing.T, p *policy.Policy, q Question, want string) {
 	}
 }
 
-func TestConstraintsNarrowLookups(t *testing.T) {
+func TestLookupsComeBeforeConstraints(t *testing.T) {
 	p := load(t, map[string]string{
 		"acl.dl": `member_of(user:red, staff). member_of(user:blue, staff). grant(staff, edit, "db:/"). grant(staff, read, "db:/").
 			seen("db:/settings"). seen("db:/title"). seen("db:/notes"). deny(nobody, read, R) :- seen(R).`,
@@ -47,13 +47,19 @@ func TestConstraintsNarrowLookups(t *testing.T) {
       notes: {constraint: "true"}
 `,
 	})
+	const all = "db:/ db:/notes db:/settings db:/title"
 	for _, kind := range []string{"", "db"} {
-		requireChecked(t, p, Question{Find: Resource, Given: Triple{"user:red", "edit"}, Kind: kind}, "db:/notes db:/settings")
-		requireChecked(t, p, Question{Find: Resource, Given: Triple{"user:blue", "edit"}, Kind: kind}, "db:/notes")
+		requireAnswer(t, p, Question{Find: Resource, Given: Triple{"user:blue", "edit"}, Kind: kind}, 1, strings.Fields(all))
 	}
-	requireChecked(t, p, readable("user:blue", ""), "db:/ db:/notes db:/settings db:/title")
-	requireChecked(t, p, Question{Find: Subject, Given: Triple{"", "edit", "db:/settings"}}, "user:red")
-	requireChecked(t, p, Question{Find: Action, Given: Triple{"user:blue", "", "db:/settings/unnamed"}}, "read")
+	requireChecked(t, p, readable("user:blue", ""), all)
+	requireAnswer(t, p, Question{Find: Subject, Given: Triple{"", "edit", "db:/settings"}}, 1, []string{"staff", "user:blue", "user:red"})
+	requireAnswer(t, p, Question{Find: Action, Given: Triple{"user:blue", "", "db:/settings/unnamed"}}, 1, []string{"edit", "read"})
+
+	var result decision.Result
+	decision.Evaluate(p, &decision.Request{Subject: "user:blue", Action: "edit", Resource: "db:/settings"}, &result)
+	if result.Reason != decision.Constraint {
+		t.Errorf("the listed write is %s, so no constraint was passed over", result.Reason)
+	}
 }
 
 func TestLookupsInASchema(t *testing.T) {

@@ -1,4 +1,5 @@
-// Package lookup lists the subjects, actions or resources that a check would allow, for every front end.
+// Package lookup lists the subjects, actions or resources that permit allows, for every front end.
+// Constraints play no part, since they judge a value that only a write has.
 package lookup
 
 import (

@@ -18,7 +18,6 @@ type search struct {
 	session  *engine.Session
 	kinds    *kinds                 // nil without a Kind
 	keep     func(name string) bool // see filter
-	err      error                  // a failure of keep
 }
 
 func searching[T any](p *policy.Policy, q Question, answer func(*search) (T, error)) (T, error) {
@@ -31,7 +30,7 @@ func searching[T any](p *policy.Policy, q Question, answer func(*search) (T, err
 	if s.kinds != nil {
 		err = cmp.Or(err, s.kinds.close())
 	}
-	if err = cmp.Or(err, s.err); err != nil {
+	if err != nil {
 		return *new(T), err
 	}
 	return result, nil

@@ -28,7 +28,7 @@ function lookupView(side, title, given) {
       const question = form.take(params);
       const isWhole = given.every(({ key }) => question[key]);
       fill(result, signal, async () =>
-        isWhole ? listing(side, question, signal) : el("p", "empty", `Every ${side} that a check would allow, each with a link to its proof.`));
+        isWhole ? listing(side, question, signal) : el("p", "empty", `Every ${side} that the rules permit, each with a link to its proof.`));
     },
   };
 }

@@ -14,7 +14,7 @@ const CAUSES = {
   granted: "",
   denied: "A deny beats every grant.",
   no_grant: "Nothing grants it.",
-  constraint: "The write breaks a constraint, which no grant overrides.",
+  constraint: "The write breaks a constraint.",
   conditional: "A caveat needs context that the request lacks.",
   no_route: "No route matches the request.",
   unauthenticated: "The request names no subject.",

@@ -14,7 +14,7 @@ export const peersTable = (peers) =>
     lines(nameElement(peer.name), el("bdi", "source", peer.url)),
     el("span", `badge ${TONES[peer.state] ?? "plain"}`, peer.state.replace("_", " ")),
     feed(peer, "heard", peer.heard_at),
-    peer.sent && feed(peer.sent, "pulled", peer.sent.pulled_at),
+    peer.sent ? feed(peer.sent, "pulled", peer.sent.pulled_at) : "–",
     lines(el("bdi", "trouble", peer.error), el("bdi", "trouble", peer.sent?.error)),
   ]));
 

@@ -50,13 +50,12 @@ export function tail(filter, signal) {
     if (isHeld()) return;
     // Ending each search at the log's head keeps a filter that seldom matches from searching twice.
     /** @type {Page<AuditRecord>} */
-    const newest = await call("v1/audit", { limit: "1" }, signal);
-    const head = newest.results[0]?.seq ?? 0;
-    if (head !== searched || head === 0) {
-      const after = head > searched ? searched : 0; // a log that went back was replaced
-      const found = await page({ after: String(after), cursor: String(head + 1) });
+    const newest = await call("v1/audit", { after: String(searched), limit: "1" }, signal);
+    const head = newest.results[0]?.seq ?? searched;
+    if (head > searched || searched === 0) {
+      const found = await page({ after: String(searched), cursor: String(head + 1) });
       if (isHeld()) return;
-      prepend(found, after === 0);
+      prepend(found, searched === 0);
       searched = head;
     }
     trouble.replaceChildren();
@@ -88,6 +87,7 @@ export function tail(filter, signal) {
   }
 
   poll(POLL_MS, signal, showNewer, (error) => {
+    searched = 0; // the server that comes back may have another log
     update(state, [el("span", "soft pulse deny", "Not following")]);
     showTrouble(error);
   });

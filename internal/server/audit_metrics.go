@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"errors"
 
 	"go.opentelemetry.io/otel/metric"
@@ -21,30 +20,22 @@ func (a *auditPart) measure(s *server) error {
 			}
 		}
 	}
-	counter := func(name, description string, read func(metric.Int64Observer)) error {
-		_, err := s.meter.Int64ObservableCounter(name, metric.WithDescription(description),
-			metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error {
-				read(o)
-				return nil
-			}))
-		return err
-	}
 	return errors.Join(
 		s.gauge("pdp.audit.backlog", "{record}", "Audit records that are in the journal and not yet in the database.",
 			ofLog(func(h store.Health) int64 { return h.Backlog })),
 		s.gauge("pdp.audit.failing", "", "1 while any write to the audit log is failing.",
 			ofLog(func(h store.Health) int64 { return oneIf(h.Error != "") })),
-		counter("pdp.audit.write_failures", "Failed writes to the audit log, of any kind.",
+		s.counter("pdp.audit.write_failures", "", "Failed writes to the audit log, of any kind.",
 			ofLog(func(h store.Health) int64 { return h.WriteFailures })),
-		counter("pdp.audit.gaps", "Decisions that could not be recorded.",
+		s.counter("pdp.audit.gaps", "", "Decisions that could not be recorded.",
 			ofLog(func(h store.Health) int64 { return h.Gaps })),
-		counter("pdp.audit.pruned_for_size", "Audit records that the size cap removed before their time.",
+		s.counter("pdp.audit.pruned_for_size", "", "Audit records that the size cap removed before their time.",
 			ofLog(func(h store.Health) int64 { return h.PrunedForSize })),
 		s.gauge("pdp.audit.ship.backlog", "{record}", "Audit records that a destination has not taken yet.",
 			ofShippers(func(s ship.Status) int64 { return s.Backlog })),
-		counter("pdp.audit.ship.failures", "Failed tries to ship audit records.",
+		s.counter("pdp.audit.ship.failures", "", "Failed tries to ship audit records.",
 			ofShippers(func(s ship.Status) int64 { return s.Failures })),
-		counter("pdp.audit.ship.skipped", "Audit records that were pruned before they could be shipped.",
+		s.counter("pdp.audit.ship.skipped", "", "Audit records that were pruned before they could be shipped.",
 			ofShippers(func(s ship.Status) int64 { return s.Skipped })),
 	)
 }

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"errors"
 
 	"go.opentelemetry.io/otel/metric"
@@ -19,11 +18,6 @@ func (f *federationPart) measure(s *server) error {
 			}
 		}
 	}
-	counter := func(name, unit, description string, read func(metric.Int64Observer)) error {
-		_, err := s.meter.Int64ObservableCounter(name, metric.WithUnit(unit), metric.WithDescription(description),
-			metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error { read(o); return nil }))
-		return err
-	}
 	return errors.Join(
 		s.gauge("pdp.peer.fresh", "", "1 while a peer's delegations count.",
 			ofPulled(func(p federation.Status) int64 { return oneIf(p.State == federation.Fresh) })),
@@ -33,9 +27,9 @@ func (f *federationPart) measure(s *server) error {
 			ofPulled(func(p federation.Status) int64 { return int64(p.MaxAgeSeconds) })),
 		s.gauge("pdp.peer.delegations", "{delegation}", "Delegations in a peer's last good feed.",
 			ofPulled(func(p federation.Status) int64 { return int64(p.Delegations) })),
-		counter("pdp.peer.failures", "{pull}", "Pulls from a peer that failed.",
+		s.counter("pdp.peer.failures", "{pull}", "Pulls from a peer that failed.",
 			ofPulled(func(p federation.Status) int64 { return p.Failures })),
-		counter("pdp.peer.received", "By", "Bytes of feeds received from a peer.",
+		s.counter("pdp.peer.received", "By", "Bytes of feeds received from a peer.",
 			ofPulled(func(p federation.Status) int64 { return p.ReceivedBytes })),
 		s.gauge("pdp.peer.error", "", "1 while the last pull from a peer failed; the label says how.", func(o metric.Int64Observer) {
 			for _, status := range f.status(s) {
@@ -51,7 +45,7 @@ func (f *federationPart) measure(s *server) error {
 				}
 			}
 		}),
-		counter("pdp.federation.derivations", "{derivation}", "Times that our feeds were derived from the policy.", func(o metric.Int64Observer) {
+		s.counter("pdp.federation.derivations", "{derivation}", "Times that our feeds were derived from the policy.", func(o metric.Int64Observer) {
 			if f.sender != nil {
 				o.Observe(f.sender.Derivations())
 			}

@@ -49,6 +49,16 @@ func (s *server) gauge(name, unit, description string, read func(metric.Int64Obs
 	return err
 }
 
+// counter is gauge for a total that only rises.
+func (s *server) counter(name, unit, description string, read func(metric.Int64Observer)) error {
+	_, err := s.meter.Int64ObservableCounter(name, metric.WithUnit(unit), metric.WithDescription(description),
+		metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error {
+			read(o)
+			return nil
+		}))
+	return err
+}
+
 func label(name, value string) metric.ObserveOption {
 	return metric.WithAttributes(attribute.String(name, value))
 }

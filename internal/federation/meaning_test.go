@@ -103,6 +103,9 @@ func TestMaxAgeNeedsNoTimerAndAHeartbeatSpoilsNoProof(t *testing.T) {
 	if !permits(t, beta, now.Add(time.Minute), "ann read stall") || after.Snapshot.Pending() != before.Snapshot.Pending() {
 		t.Error("the heartbeat did not prolong the feed, or added facts")
 	}
+	if after.Revision != before.Revision {
+		t.Error("the heartbeat made a new revision")
+	}
 	verify := func(at time.Time) error {
 		question := explain.Question{Subject: "ann", Action: "read", Resource: "stall", At: at}
 		return explain.Verify(after.Snapshot, question, explain.Answer{Allowed: true, Reason: "granted", Proof: proof.Steps})

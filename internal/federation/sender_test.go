@@ -2,6 +2,7 @@ package federation
 
 import (
 	"crypto/rand"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -101,6 +102,7 @@ func TestDeltasSpanSeveralChanges(t *testing.T) {
 
 func TestUnrelatedWritesDeriveNothing(t *testing.T) {
 	s := newAlpha(t)
+	write(t, s, false, "member_of bob staff")
 	before := s.Derivations()
 	write(t, s, false, "grant bob read doc")
 	write(t, s, false, "child_of doc site")
@@ -146,7 +148,8 @@ func TestAServerWhoseFactsAreStaleSendsNoHeartbeat(t *testing.T) {
 
 func TestABodyThatStallsIsGivenUp(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		must(t, http.NewResponseController(w).Flush())
+		_, _ = io.Copy(io.Discard, r.Body) // or the server would not notice the puller leave
+		_ = http.NewResponseController(w).Flush()
 		<-r.Context().Done()
 	}))
 	defer server.Close()

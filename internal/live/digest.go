@@ -12,7 +12,7 @@ func (s *State) Digest(predicates []string) string {
 	for _, name := range s.Layers() {
 		for _, predicate := range predicates {
 			if l := s.layers[name]; l.predicates[predicate] > 0 {
-				text = fmt.Appendf(text, "\n%q %q %x", name, predicate, l.sum)
+				text = fmt.Appendf(text, "\n%q %q %x", name, predicate, l.sums[predicate])
 			}
 		}
 	}

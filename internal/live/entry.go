@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"time"
 
+	"github.com/rose-ash/pdp/internal/federation/peers"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -45,13 +46,25 @@ func keyOf(fact engine.Fact) string {
 // taken away. It names content, and never decides whether two facts are the same.
 type sum [4]uint64
 
-// add adds an entry when sign is 1, and takes it away when sign is -1.
-func (s *sum) add(e Entry, sign int) {
+// sumOf gives the sum of one entry. A peer's lease is no content: it moves with each heartbeat, and
+// differs among servers that hold the same feed.
+func sumOf(e Entry) (s sum) {
+	if predicateOf(e.Fact) == peers.Lease {
+		return s
+	}
 	var usual [128]byte
 	text := binary.BigEndian.AppendUint64(usual[:0], uint64(e.Until.Unix()))
 	text = binary.BigEndian.AppendUint32(text, uint32(e.Until.Nanosecond()))
 	digest := sha256.Sum256(appendKey(text, e.Fact))
 	for i := range s {
-		s[i] += uint64(sign) * binary.BigEndian.Uint64(digest[8*i:])
+		s[i] = binary.BigEndian.Uint64(digest[8*i:])
+	}
+	return s
+}
+
+// add adds another sum when sign is 1, and takes it away when sign is -1.
+func (s *sum) add(other sum, sign int) {
+	for i := range s {
+		s[i] += uint64(sign) * other[i]
 	}
 }

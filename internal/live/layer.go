@@ -17,25 +17,32 @@ type layer struct {
 	size       int            // entries, orphans included
 	sum        sum            // of those
 	predicates map[string]int // how many entries of each the snapshot holds
+	sums       map[string]sum // of those, by predicate
 	orphans    *orphanage
 }
 
-func newLayer() *layer { return &layer{predicates: map[string]int{}, orphans: newOrphanage()} }
+func newLayer() *layer {
+	return &layer{predicates: map[string]int{}, sums: map[string]sum{}, orphans: newOrphanage()}
+}
 
 // clone shares the orphans, which are seldom changed.
 func (l *layer) clone() *layer {
 	next := *l
-	next.predicates = maps.Clone(l.predicates)
+	next.predicates, next.sums = maps.Clone(l.predicates), maps.Clone(l.sums)
 	return &next
 }
 
 // count adds an entry to the totals when sign is 1, and takes it away when sign is -1.
 func (l *layer) count(e Entry, inSnapshot bool, sign int) {
 	l.size += sign
-	l.sum.add(e, sign)
+	own := sumOf(e)
+	l.sum.add(own, sign)
 	if !inSnapshot {
 		return
 	}
+	ofPredicate := l.sums[e.Fact[0]]
+	ofPredicate.add(own, sign)
+	l.sums[e.Fact[0]] = ofPredicate
 	if l.predicates[e.Fact[0]] += sign; l.predicates[e.Fact[0]] == 0 {
 		delete(l.predicates, e.Fact[0])
 	}

@@ -33,11 +33,11 @@ groups:
           summary: Anonymous requests have tripled. Check that credentials still reach pdp.
 
       - alert: PdpCannotDecide
-        expr: sum by (job, reason) (rate(pdp_decisions_total{reason=~"internal_error|budget_exceeded"}[5m])) > 0
+        expr: sum by (job, reason) (rate(pdp_decisions_total{reason=~"internal_error|budget_exceeded|facts_unavailable"}[5m])) > 0
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: pdp denies requests that it could not evaluate. Its log has the cause.
+          summary: pdp denies requests that it could not evaluate. Its log or /v1/status has the cause.
 
       - alert: PdpReloadFailing
         expr: pdp_policy_reload_failing == 1

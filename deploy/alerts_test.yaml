@@ -59,6 +59,7 @@ tests:
     interval: 1m
     input_series:
       - {series: 'pdp_decisions_total{job="budget", reason="budget_exceeded"}', values: 0+1x20}
+      - {series: 'pdp_decisions_total{job="cut-off", reason="facts_unavailable"}', values: 0+1x20}
       - {series: 'pdp_audit_gaps_total{job="full"}', values: 0x13 1+1x6}
       - {series: 'pdp_audit_gaps_total{job="recovered"}', values: 0 9x20}
       - {series: 'pdp_audit_backlog{job="behind"}', values: 200000x20}
@@ -72,6 +73,7 @@ tests:
         eval_time: 15m
         exp_samples:
           - {labels: '{alertname="PdpCannotDecide", job="budget"}', value: 1}
+          - {labels: '{alertname="PdpCannotDecide", job="cut-off"}', value: 1}
           - {labels: '{alertname="PdpAuditUnavailable", job="full"}', value: 1}
           - {labels: '{alertname="PdpAuditBacklog", job="behind"}', value: 1}
           - {labels: '{alertname="PdpAuditBacklog", job="unshipped"}', value: 1}

@@ -77,7 +77,9 @@ CREATE TABLE pdp.changes (
 );
 
 -- The triggers run as their owner, so an application needs rights on pdp.facts alone.
-CREATE FUNCTION pdp.log_change() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+-- A plan made while the table was small must not scan it for each row of an import.
+CREATE FUNCTION pdp.log_change() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
+  SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
 DECLARE
   -- A rollback to a savepoint undoes this setting together with the row that it names.
   this_commit uuid := nullif(current_setting('pdp.commit_id', true), '');
@@ -89,13 +91,21 @@ BEGIN
   IF TG_TABLE_NAME = 'documents' THEN
     INSERT INTO pdp.changes (commit_id, withdrawn) VALUES (this_commit, false);
   ELSIF TG_OP = 'TRUNCATE' THEN
+    -- It also removes rows that an older snapshot cannot see, and so cannot log.
+    IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+      RAISE feature_not_supported USING MESSAGE = 'pdp.facts can be truncated only in READ COMMITTED', HINT = 'Use DELETE.';
+    END IF;
     INSERT INTO pdp.changes (commit_id, fact, withdrawn) SELECT this_commit, fact, true FROM pdp.facts;
   ELSE
+    -- A function that a statement calls has its triggers fired before the statement's own, so a change
+    -- is logged only if it still stands. age() tells this transaction's rows from those of an old snapshot.
     IF TG_OP = 'DELETE' OR TG_OP = 'UPDATE' AND OLD.fact <> NEW.fact THEN
-      INSERT INTO pdp.changes (commit_id, fact, withdrawn) VALUES (this_commit, OLD.fact, true);
+      INSERT INTO pdp.changes (commit_id, fact, withdrawn) SELECT this_commit, OLD.fact, true
+        WHERE NOT EXISTS (SELECT FROM pdp.facts WHERE key = OLD.key AND age(xmin) <= 0);
     END IF;
     IF TG_OP <> 'DELETE' THEN
-      INSERT INTO pdp.changes (commit_id, fact, until, withdrawn) VALUES (this_commit, NEW.fact, NEW.until, false);
+      INSERT INTO pdp.changes (commit_id, fact, until, withdrawn) SELECT this_commit, fact, until, false
+        FROM pdp.facts WHERE key = NEW.key AND age(xmin) <= 0;
     END IF;
   END IF;
   RETURN NULL;

@@ -141,6 +141,31 @@ func walkHistory(t *testing.T, bulk string, steps, compareEvery int) {
 	}
 }
 
+// A build leaves no overlay, so one shows that the layer's facts were shared.
+func TestASmallEditBesideALargeLayerBuildsNothing(t *testing.T) {
+	f := fixture{new(live.Holder), t, testkit.Dir(t, map[string]string{"same.dl": "grant(cy, read, doc).\n"})}
+	f.must(f.edit(authorRule + "grant(ann, read, doc). grant(u1, read, doc).\n"))
+	f.replace(live.Written, grants(50_000))
+	f.must(f.write(live.Create, "author", "dee", "doc"))
+	f.must(f.write(live.Delete, "grant", "u2", "read", "doc"))
+	f.must(f.edit("grant(U, comment, P) :- author(U, P). grant(bob, read, doc). deny(u3, read, doc).\n"))
+	if f.Policy().Snapshot.Pending() == 0 {
+		t.Error("the edit built a new snapshot")
+	}
+	for range 2 {
+		for subject, allowed := range map[string]bool{"ann": false, "bob": true, "cy": true, "u1": true, "u2": false, "u3": false} {
+			f.expect(allowed, subject, "read")
+		}
+		f.expect(false, "dee", "edit")
+		f.expect(true, "dee", "comment")
+		f.must(f.Fold())
+	}
+	f.must(f.edit("% no rule\n"))
+	if f.write(live.Create, "author", "eve", "doc") == nil || len(f.State().Orphans(live.Written)) != 1 {
+		t.Error("a predicate outlasted its rule")
+	}
+}
+
 func TestRevisionReturnsToThatOfTheFiles(t *testing.T) {
 	f := start(t, authorRule)
 	bare := f.Files().Revision

@@ -135,19 +135,29 @@ func present(sources []*engine.Source) []*engine.Source {
 }
 
 func (h *Holder) replaceInOverlay(layer string, entries iter.Seq2[Entry, error]) error {
-	var changes []Change
+	changes, err := h.State().ChangesTo(layer, entries)
+	if err == nil {
+		_, err = h.Apply(layer, changes)
+	}
+	return err
+}
+
+// ChangesTo gives the changes that make a layer hold exactly the given entries.
+func (s *State) ChangesTo(layer string, entries iter.Seq2[Entry, error]) (changes []Change, err error) {
 	stays := map[string]bool{}
 	for e, err := range entries {
 		if err != nil {
-			return err
+			return nil, err
 		}
-		changes, stays[keyOf(e.Fact)] = append(changes, Change{Entry: e}), true
+		stays[keyOf(e.Fact)] = true
+		if old, stated := s.Find(layer, e.Fact); !stated || !old.Until.Equal(e.Until) {
+			changes = append(changes, Change{Entry: e})
+		}
 	}
-	for e := range h.State().Entries(layer) {
+	for e := range s.Entries(layer) {
 		if !stays[keyOf(e.Fact)] {
 			changes = append(changes, Change{e, true})
 		}
 	}
-	_, err := h.Apply(layer, changes)
-	return err
+	return changes, nil
 }

@@ -38,13 +38,18 @@ func (h *Holder) SetFiles(files *policy.Policy) error {
 // SetDocument replaces the stored rules; nil removes them. With a commit, the change is refused with
 // an *OrphanError if it would orphan any fact; else commit is called, while no write can come between,
 // and may refuse it too. With none, the document is one that is stored already, and may orphan facts.
-func (h *Holder) SetDocument(document *Document, commit func() error) error {
+// Any changes to the written layer come into force in the same step.
+func (h *Holder) SetDocument(document *Document, commit func() error, along ...Change) error {
 	return h.rebuild(func(from *State) (*State, error) {
 		snapshot, err := policy.Compile(from.policy.Snapshot.Sources(from.fileSources()...)...)
 		if err != nil {
 			return nil, err
 		}
-		return from.withRules(withSnapshot(from.files, snapshot), document)
+		next, err := from.withRules(withSnapshot(from.files, snapshot), document)
+		if err != nil {
+			return nil, err
+		}
+		return next.replay([]batch{{Written, along}})
 	}, func(before, after *State) error {
 		if commit == nil {
 			return nil
@@ -101,7 +106,7 @@ func (s *State) withRules(files *policy.Policy, document *Document) (*State, err
 		size += l.size
 	}
 	if size > smallLayer {
-		next.policy.Snapshot, err = next.policy.Snapshot.Fold(sources...)
+		next.policy.Snapshot, err = policy.Compile(slices.Concat(next.takeRules(s), sources)...)
 		return next, err
 	}
 	for _, source := range sources {
@@ -110,6 +115,19 @@ func (s *State) withRules(files *policy.Policy, document *Document) (*State, err
 		}
 	}
 	return next, nil
+}
+
+// takeRules gives the sources that come before the layers. Files that another state has too come from
+// its snapshot, as its layers do, so that a compile can share that snapshot's facts.
+func (s *State) takeRules(from *State) []*engine.Source {
+	names := s.ruleSources()
+	sources, earlier := s.policy.Snapshot.Sources(names...), from.policy.Snapshot.Sources(names...)
+	for i, name := range names {
+		if file, had := from.files.Sources[name]; had && earlier[i] != nil && file.Digest == s.files.Sources[name].Digest {
+			sources[i] = earlier[i]
+		}
+	}
+	return present(sources)
 }
 
 // takeLayers makes a source of each of another state's layers, judging its facts again if need be.

@@ -77,7 +77,7 @@ func (f *auditSourceFlags) withSource(run func(audit.Source) error) error {
 	if !f.cmd.Flags().Changed("postgres") {
 		return f.withReader(func(reader *store.Reader) error { return run(reader) })
 	}
-	source, err := fleet.OpenAudit(f.cmd.Context(), f.postgres)
+	source, err := fleet.OpenExisting(f.cmd.Context(), f.postgres)
 	if err != nil {
 		return err
 	}

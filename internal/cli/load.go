@@ -8,6 +8,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/factdb"
 	"github.com/rose-ash/pdp/internal/federation"
+	"github.com/rose-ash/pdp/internal/fleet"
 	"github.com/rose-ash/pdp/internal/live"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policydir"
@@ -41,14 +42,31 @@ func withStoredFacts(cmd *cobra.Command, files *policy.Policy, dataDir string) (
 	if dataDir == "" {
 		return files, nil
 	}
+	return withLayers(cmd, files, func(holder *live.Holder) error {
+		if err := loadWritten(holder, dataDir); err != nil {
+			return err
+		}
+		return federation.Restore(holder, dataDir)
+	})
+}
+
+// withFleetFacts adds the written facts of a fleet's database.
+func withFleetFacts(cmd *cobra.Command, files *policy.Policy, database *fleet.Database) (*policy.Policy, error) {
+	return withLayers(cmd, files, func(holder *live.Holder) error {
+		documents, err := database.Load(cmd.Context(), holder)
+		if err != nil {
+			return fmt.Errorf("--postgres: %w", err)
+		}
+		return setStoredSchema(holder, documents)
+	})
+}
+
+func withLayers(cmd *cobra.Command, files *policy.Policy, load func(*live.Holder) error) (*policy.Policy, error) {
 	var holder live.Holder
 	if err := holder.SetFiles(files); err != nil {
 		return nil, err
 	}
-	if err := loadWritten(&holder, dataDir); err != nil {
-		return nil, err
-	}
-	if err := federation.Restore(&holder, dataDir); err != nil {
+	if err := load(&holder); err != nil {
 		return nil, err
 	}
 	for _, group := range holder.State().OrphanGroups() {
@@ -70,8 +88,15 @@ func loadWritten(holder *live.Holder, dataDir string) error {
 	}
 	defer db.Close()
 	content, err := db.Load(holder)
-	if text := content.Documents[written.SchemaName]; err == nil && text != "" {
+	if err != nil {
+		return err
+	}
+	return setStoredSchema(holder, content.Documents)
+}
+
+func setStoredSchema(holder *live.Holder, documents map[string]string) error {
+	if text := documents[written.SchemaName]; text != "" {
 		return holder.SetDocument(written.SchemaDocument(text), nil)
 	}
-	return err
+	return nil
 }

@@ -15,6 +15,8 @@ import (
 
 	"github.com/rose-ash/pdp/internal/audit"
 	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/fleet"
+	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/replay"
 	"github.com/rose-ash/pdp/pkg/explain"
 )
@@ -61,13 +63,24 @@ subject, action, resource, the new reason, time and decision id, separated by ta
 	return cmd
 }
 
-func (c *replayCommand) run(cmd *cobra.Command, source audit.Source) error {
-	flags := policyFlags{dir: c.policyDir, dataDir: c.dataDir}
-	if cmd.Flags().Changed("postgres") {
-		flags.dataDir = ""
-		printNote(cmd, "the candidate has its files alone, and none of the facts that were written to the fleet")
+// candidate loads the policy, with the stored facts of the place that the records come from.
+func (c *replayCommand) candidate(cmd *cobra.Command, source audit.Source) (*policy.Policy, error) {
+	database, isFleet := source.(*fleet.Database)
+	if !isFleet {
+		return loadPolicy(cmd, &policyFlags{dir: c.policyDir, dataDir: c.dataDir})
 	}
-	candidate, err := loadPolicy(cmd, &flags)
+	files, err := loadPolicy(cmd, &policyFlags{dir: c.policyDir})
+	if err != nil {
+		return nil, err
+	}
+	if len(files.Peers) > 0 {
+		printNote(cmd, "the database holds no peer's feed, so decisions that rested on one turn; replay a server's --data-dir for those")
+	}
+	return withFleetFacts(cmd, files, database)
+}
+
+func (c *replayCommand) run(cmd *cobra.Command, source audit.Source) error {
+	candidate, err := c.candidate(cmd, source)
 	if err != nil {
 		return err
 	}

@@ -3,8 +3,6 @@ package fleet
 import (
 	"context"
 	"errors"
-	"fmt"
-	"iter"
 	"slices"
 	"time"
 
@@ -16,11 +14,8 @@ import (
 	"github.com/rose-ash/pdp/internal/written"
 )
 
-const (
-	// maxChanges is the most that go through the overlay at once. Beyond it a whole load is cheaper.
-	maxChanges  = 50_000
-	loadTimeout = 15 * time.Minute
-)
+// maxChanges is the most that go through the overlay at once. Beyond it a whole load is cheaper.
+const maxChanges = 50_000
 
 // errGap says that the log cannot bring a position up to date: it was pruned, the database was
 // restored to an earlier state, or too much has changed.
@@ -74,12 +69,27 @@ func readLog(ctx context.Context, q querier, from factdb.Position) ([]commit, er
 	return commits[1:], nil
 }
 
+// readNews gives the commits after a position and, if any changed them, the documents as of the last.
+func readNews(ctx context.Context, conn *pgx.Conn, from factdb.Position) (commits []commit, bodies map[string]string, err error) {
+	commits, err = readLog(ctx, conn, from)
+	if !slices.ContainsFunc(commits, func(c commit) bool { return c.changedDocuments }) {
+		return commits, nil, err
+	}
+	err = pgx.BeginTxFunc(ctx, conn, oneMoment, func(tx pgx.Tx) (err error) {
+		if commits, err = readLog(ctx, tx, from); err == nil {
+			bodies, err = readDocuments(ctx, tx)
+		}
+		return err
+	})
+	return commits, bodies, err
+}
+
 // catchUp applies the log in one step, so that a grant which came and went meanwhile never holds.
 func (f *follower) catchUp(ctx context.Context, position factdb.Position) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	position.SyncedAt = time.Now()
-	commits, err := readLog(ctx, f.conn, position)
+	commits, bodies, err := readNews(ctx, f.conn, position)
 	if err != nil {
 		return err
 	}
@@ -91,9 +101,8 @@ func (f *follower) catchUp(ctx context.Context, position factdb.Position) error 
 	for _, c := range commits {
 		changes, position.Version, position.Commit = append(changes, c.changes...), c.version, c.id
 	}
-	edit := factdb.Edit{Position: position, Changes: slices.Values(changes)}
-	if slices.ContainsFunc(commits, func(c commit) bool { return c.changedDocuments }) {
-		if edit.Documents, err = f.followDocuments(ctx, f.conn); err != nil {
+	if bodies != nil {
+		if err := f.documents.follow(bodies, func() ([]live.Change, error) { return changes, nil }); err != nil {
 			return err
 		}
 	}
@@ -102,62 +111,9 @@ func (f *follower) catchUp(ctx context.Context, position factdb.Position) error 
 		return err
 	}
 	f.advance(position)
-	f.keeper.save(edit)
+	f.keeper.save(factdb.Edit{Position: position, Changes: slices.Values(changes), Documents: bodies})
 	for _, c := range commits {
 		f.keeper.record(slices.Values(c.changes), c.cause, c.time, applied.Revision)
 	}
 	return nil
-}
-
-// loadAll replaces the facts with those of one moment of the database.
-func (f *follower) loadAll(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
-	defer cancel()
-	before, position := f.Holder.State(), factdb.Position{Store: f.store, SyncedAt: time.Now()}
-	tx, err := f.conn.BeginTx(ctx, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly})
-	if err != nil {
-		return err
-	}
-	defer func() { _ = tx.Rollback(ctx) }() // it only read, and the next query finds a broken connection
-	var size int
-	// TRUNCATE ignores snapshots, so it is locked out before this one is taken.
-	if _, err := tx.Exec(ctx, "LOCK pdp.facts IN ACCESS SHARE MODE"); err != nil {
-		return err
-	}
-	err = tx.QueryRow(ctx, "SELECT version, id::text, (SELECT count(*) FROM pdp.facts) FROM pdp.commits WHERE version IS NOT NULL ORDER BY version DESC LIMIT 1").
-		Scan(&position.Version, &position.Commit, &size)
-	if err != nil {
-		return fmt.Errorf("reading the last row of pdp.commits: %w", err)
-	}
-	documents, err := f.followDocuments(ctx, tx)
-	if err != nil {
-		return err
-	}
-	if err := f.Holder.Replace(live.Written, size, readFacts(ctx, tx)); err != nil {
-		return err
-	}
-	f.loads.Add(1)
-	f.advance(position)
-	after := f.Holder.State()
-	f.keeper.save(wholeCopy(after, position, documents))
-	cause := written.Cause{Actor: "pdp", Reason: "found when loading the fleet's facts"}
-	f.keeper.record(live.Difference(before, after, live.Written), cause, position.SyncedAt, after.Policy().Revision)
-	return nil
-}
-
-func readFacts(ctx context.Context, q querier) iter.Seq2[live.Entry, error] {
-	return func(yield func(live.Entry, error) bool) {
-		rows, _ := q.Query(ctx, "SELECT fact, until FROM pdp.facts") // rows has the error too
-		defer rows.Close()
-		var fact []string
-		var until pgtype.Timestamptz
-		for rows.Next() && rows.Scan(&fact, &until) == nil {
-			if !yield(live.Entry{Fact: fact, Until: until.Time.UTC()}, nil) {
-				return
-			}
-		}
-		if err := rows.Err(); err != nil {
-			yield(live.Entry{}, err)
-		}
-	}
 }

@@ -14,8 +14,9 @@ import (
 	"github.com/rose-ash/pdp/internal/audit"
 )
 
-// OpenAudit gives the decisions that a fleet has shipped, in the order in which they arrived.
-func OpenAudit(ctx context.Context, url string) (audit.Source, error) {
+// OpenExisting opens a database that servers have used, for reading. As an audit.Source it gives the
+// decisions that they have shipped, in the order in which they arrived.
+func OpenExisting(ctx context.Context, url string) (*Database, error) {
 	d, err := Open(url)
 	if err != nil {
 		return nil, err

@@ -5,13 +5,16 @@ import (
 	"fmt"
 	"maps"
 	"sync"
+
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/written"
 )
 
 // documents is the fleet's stored texts as this server has them, and who follows each.
 type documents struct {
 	mu        sync.Mutex // held while a follower applies a text
 	bodies    map[string]string
-	followers map[string]func(body string) error
+	followers map[string]written.ApplyDocument
 }
 
 // all is never nil.
@@ -24,12 +27,12 @@ func (d *documents) all() map[string]string {
 }
 
 // FollowDocument implements written.Store.
-func (m *Member) FollowDocument(name string, apply func(body string) error) error {
+func (m *Member) FollowDocument(name string, apply written.ApplyDocument) error {
 	d := &m.documents
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.followers == nil {
-		d.followers = map[string]func(string) error{}
+		d.followers = map[string]written.ApplyDocument{}
 	}
 	if d.followers[name] = apply; d.bodies[name] == "" {
 		return nil
@@ -37,21 +40,29 @@ func (m *Member) FollowDocument(name string, apply func(body string) error) erro
 	return apply(d.bodies[name])
 }
 
-// followDocuments reads the documents and has each applied, also one that looks unchanged: this
-// server may have put another text in force meanwhile. One that cannot be applied stops the server
-// from following, so that it shows as behind and does not judge new facts by old rules.
-func (m *Member) followDocuments(ctx context.Context, q querier) (bodies map[string]string, err error) {
-	if err := q.QueryRow(ctx, "SELECT coalesce(json_object_agg(name, body), '{}') FROM pdp.documents").Scan(&bodies); err != nil {
-		return nil, err
-	}
-	d := &m.documents
+func readDocuments(ctx context.Context, q querier) (bodies map[string]string, err error) {
+	err = q.QueryRow(ctx, "SELECT coalesce(json_object_agg(name, body), '{}') FROM pdp.documents").Scan(&bodies)
+	return bodies, err
+}
+
+// follow has each document applied, also one that looks unchanged: this server may have put another
+// text in force meanwhile. One that cannot be applied stops the server from following, so that it shows
+// as behind and does not judge new facts by old rules. changes gives what brings the facts to the
+// moment of the texts.
+func (d *documents) follow(bodies map[string]string, changes func() ([]live.Change, error)) (err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for name, apply := range d.followers {
-		if err := apply(bodies[name]); err != nil {
-			return nil, fmt.Errorf("the stored %s cannot be used here: %w", name, err)
+		var along []live.Change
+		if bodies[name] != d.bodies[name] {
+			if along, err = changes(); err != nil {
+				return err
+			}
+		}
+		if err := apply(bodies[name], along...); err != nil {
+			return fmt.Errorf("the stored %s cannot be used here: %w", name, err)
 		}
 	}
 	d.bodies = bodies
-	return bodies, nil
+	return nil
 }

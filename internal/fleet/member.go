@@ -112,12 +112,18 @@ func (m *Member) advance(position factdb.Position) {
 
 // Await implements written.Store.
 func (m *Member) Await(ctx context.Context, token written.Token) error {
+	return m.awaitSync(ctx, token, time.Time{})
+}
+
+// awaitSync also waits for a sync that began after a time. Until then, a database that has gone back
+// in time gives versions that this server takes for ones that it has.
+func (m *Member) awaitSync(ctx context.Context, token written.Token, after time.Time) error {
 	for poked := false; ; poked = true {
 		now := m.progress.Load()
 		if token.Store != now.Store {
 			return written.ErrForeignToken
 		}
-		if token.Version <= now.Version {
+		if token.Version <= now.Version && !now.SyncedAt.Before(after) {
 			return nil
 		}
 		if !poked {

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/schema"
 	"github.com/rose-ash/pdp/internal/written"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
@@ -33,7 +35,16 @@ type updateRow struct {
 
 // Write implements written.Store. The facts come into force as any others do, through the log.
 func (m *Member) Write(ctx context.Context, write written.Write) (written.Receipt, error) {
-	updates, err := m.Holder.State().Vet(write.Updates, time.Now())
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	// Which facts a relationship's update replaces is judged here, so none may still be on its way.
+	if slices.ContainsFunc(write.Updates, func(u live.Update) bool { return schema.IsRelationship(u.Fact) }) {
+		if err := m.CatchUp(ctx); err != nil {
+			return written.Receipt{}, err
+		}
+	}
+	began := time.Now()
+	updates, err := m.Holder.State().Vet(write.Updates, began)
 	if err != nil {
 		return written.Receipt{}, err
 	}
@@ -41,8 +52,6 @@ func (m *Member) Write(ctx context.Context, write written.Write) (written.Receip
 	for i, u := range updates {
 		rows[i] = updateRow{i, u.Op, u.Fact, u.Until}
 	}
-	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-	defer cancel()
 	token, err := m.commit(ctx, "SELECT pdp.write($1, $2, $3)", rows, write.Actor, write.Reason)
 	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == uniqueViolation {
 		if i, err := strconv.Atoi(refusal.Detail); err == nil && i < len(updates) {
@@ -52,10 +61,25 @@ func (m *Member) Write(ctx context.Context, write written.Write) (written.Receip
 	if err != nil {
 		return written.Receipt{}, err
 	}
-	if err := m.Await(ctx, token); err != nil {
+	if err := m.awaitSync(ctx, token, began); err != nil {
 		return written.Receipt{}, fmt.Errorf("the write is stored, but %w", err)
 	}
 	return written.Receipt{Revision: m.Holder.Policy().Revision, Token: token.String()}, nil
+}
+
+// CatchUp implements written.Store.
+func (m *Member) CatchUp(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	began := time.Now()
+	token, err := m.readToken(ctx, m.Database.pool)
+	if err == nil {
+		err = m.awaitSync(ctx, token, began)
+	}
+	if err != nil {
+		return fmt.Errorf("%w; nothing was written: %s", written.ErrUnavailable, describe(err))
+	}
+	return nil
 }
 
 // PutDocument implements written.Store.
@@ -103,15 +127,15 @@ func (m *Member) commit(ctx context.Context, sql string, args ...any) (written.T
 // readToken also keeps this server from writing to a database that it does not follow.
 func (m *Member) readToken(ctx context.Context, q querier) (written.Token, error) {
 	var text string
-	var schema int
-	if err := q.QueryRow(ctx, "SELECT pdp.token(), max(version) FROM pdp.migrations").Scan(&text, &schema); err != nil {
+	var version int
+	if err := q.QueryRow(ctx, "SELECT pdp.token(), max(version) FROM pdp.migrations").Scan(&text, &version); err != nil {
 		return written.Token{}, err
 	}
 	token, err := written.ParseToken(text)
 	if err == nil && token.Store != m.position().Store {
 		err = errors.New("the database is that of another fleet")
 	}
-	return token, errors.Join(err, refuseNewer(schema))
+	return token, errors.Join(err, refuseNewer(version))
 }
 
 // oneLine is an error as describe gives it.

@@ -89,6 +89,9 @@ func (l *Local) Await(_ context.Context, token Token) error {
 	return nil
 }
 
+// CatchUp implements Store. No other server writes.
+func (*Local) CatchUp(context.Context) error { return nil }
+
 // PutDocument implements Store.
 func (l *Local) PutDocument(_ context.Context, name, body string) (Token, error) {
 	l.mu.Lock()
@@ -106,7 +109,7 @@ func (l *Local) PutDocument(_ context.Context, name, body string) (Token, error)
 }
 
 // FollowDocument implements Store. No other server changes the document, so apply is called once at most.
-func (l *Local) FollowDocument(name string, apply func(body string) error) error {
+func (l *Local) FollowDocument(name string, apply ApplyDocument) error {
 	l.mu.Lock()
 	body := l.content.Documents[name]
 	l.mu.Unlock()

@@ -61,7 +61,7 @@ func TestADocumentIsThereAfterARestart(t *testing.T) {
 		local, _, _ = open(t, dir)
 		must(t, local.Await(t.Context(), token))
 		got := ""
-		must(t, local.FollowDocument("schema", func(body string) error { got = body; return nil }))
+		must(t, local.FollowDocument("schema", func(body string, _ ...live.Change) error { got = body; return nil }))
 		if got != body {
 			t.Fatalf("got %q, want %q", got, body)
 		}

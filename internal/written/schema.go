@@ -50,15 +50,15 @@ type Schemas struct {
 // FollowSchema puts a store's schema in force, now and whenever another server changes it.
 func FollowSchema(store Store, holder *live.Holder) (*Schemas, error) {
 	s := &Schemas{store: store, holder: holder}
-	return s, store.FollowDocument(SchemaName, func(text string) error { return s.set(text, nil) })
+	return s, store.FollowDocument(SchemaName, func(text string, along ...live.Change) error { return s.set(text, nil, along...) })
 }
 
-func (s *Schemas) set(text string, commit func() error) (err error) {
+func (s *Schemas) set(text string, commit func() error, along ...live.Change) (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
 	case text != s.inForce:
-		err = s.holder.SetDocument(SchemaDocument(text), commit)
+		err = s.holder.SetDocument(SchemaDocument(text), commit, along...)
 	case commit != nil:
 		err = commit()
 	}
@@ -70,6 +70,9 @@ func (s *Schemas) set(text string, commit func() error) (err error) {
 
 // Put replaces the schema, unless it is faulty or would orphan a stored fact. "" removes it.
 func (s *Schemas) Put(ctx context.Context, text string) (Receipt, error) {
+	if err := s.store.CatchUp(ctx); err != nil { // or another server's facts could be orphaned unseen
+		return Receipt{}, err
+	}
 	var token Token
 	err := s.set(text, func() (err error) {
 		token, err = s.store.PutDocument(ctx, SchemaName, text)

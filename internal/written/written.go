@@ -21,14 +21,20 @@ type Store interface {
 	Write(ctx context.Context, write Write) (Receipt, error)
 	// Await returns once all that a token stands for is in force here.
 	Await(ctx context.Context, token Token) error
+	// CatchUp returns once all that any server has written is in force here.
+	CatchUp(ctx context.Context) error
 
 	// PutDocument stores a text for every server that shares the store; an empty one removes it.
 	// It does not wait for the text to be followed, so it may be the commit of Holder.SetDocument.
 	PutDocument(ctx context.Context, name, body string) (Token, error)
 	// FollowDocument calls apply now if there is such a document, and later, before any token of a
 	// later write is honoured, with each text that comes from a shared database: this server's own too.
-	FollowDocument(name string, apply func(body string) error) error
+	FollowDocument(name string, apply ApplyDocument) error
 }
+
+// ApplyDocument puts a text in force. If it is a new one, the changes of facts that came along with it
+// must take effect in the same step: new rules on old facts could allow what was never allowed.
+type ApplyDocument func(body string, along ...live.Change) error
 
 // Errors of a Store, for errors.Is.
 var (

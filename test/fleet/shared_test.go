@@ -50,7 +50,7 @@ func documents(t *testing.T, s site) {
 	writer, _ := s.join(t, s.url, t.TempDir())
 	reader, leave := s.join(t, s.url, dataDir)
 	var inForce atomic.Pointer[string]
-	apply := func(body string) error {
+	apply := func(body string, _ ...live.Change) error {
 		inForce.Store(&body)
 		return nil
 	}

@@ -23,6 +23,12 @@ func TestOneCluster(t *testing.T) {
 	for name, run := range map[string]func(*testing.T, site){
 		"transactions out of order":    transactionsOutOfOrder,
 		"every kind of statement":      everyKindOfStatement,
+		"nested statements":            nestedStatements,
+		"an old snapshot":              anOldSnapshot,
+		"a restore not yet noticed":    aRestoreNotYetNoticed,
+		"writes through one that lags": writesThroughOneThatLags,
+		"a schema with its facts":      aSchemaWithItsFacts,
+		"replay":                       replayOfAFleet,
 		"malformed facts":              malformedFacts,
 		"conflicts across sidecars":    conflictsAcrossSidecars,
 		"notifications and polling":    notificationsAndPolling,
@@ -145,12 +151,18 @@ func conflictsAcrossSidecars(t *testing.T, s site) {
 	first.Expect(t, "cy read doc", second.Write(t, "create grant cy read doc"), "granted")
 }
 
+// silence ends the database's notifications.
+func (s site) silence(t *testing.T) {
+	t.Helper()
+	s.sql(t, "DO $$ BEGIN EXECUTE replace(pg_get_functiondef('pdp.number_commit'::regproc), 'NOTIFY pdp;', ''); END $$")
+}
+
 func notificationsAndPolling(t *testing.T, s site) {
 	listening, polling := s.serve(t, "--postgres-poll=1h"), s.serve(t, "--postgres-poll=50ms")
 	s.sql(t, touch("bob"))
 	listening.Await(t, "the notified change", func() bool { return listening.Reason(t, "bob read doc", "") == "granted" })
 
-	s.sql(t, "DO $$ BEGIN EXECUTE replace(pg_get_functiondef('pdp.number_commit'::regproc), 'NOTIFY pdp;', ''); END $$")
+	s.silence(t)
 	token := s.sql(t, touch("cy"))
 	polling.Await(t, "the silent change", func() bool { return polling.Reason(t, "cy read doc", "") == "granted" })
 	listening.Expect(t, "cy read doc", "", "no_grant")

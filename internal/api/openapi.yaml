@@ -6,6 +6,7 @@ info:
   description: |
     Input is read strictly: an unknown or repeated parameter or key is an error, except in AuthZEN's calls,
     which ignore unknown keys. Answers may gain keys and reasons, so a client should ignore those that it does not know.
+    In a body, `null` for an optional key counts as leaving it out, except that `next` and `prev` may be null.
     Every GET also answers HEAD. Lengths are limits in bytes of UTF-8.
 
     The checks of Envoy and other proxies, the health probes and the peers' feeds are on listeners of their own.

@@ -31,13 +31,9 @@ func TestAnswersAreAsDescribed(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	request, err := server.Request(http.MethodGet, "/", "")
-	if err != nil {
-		t.Fatal(err)
-	}
 
 	cmd := exec.Command(schemathesis, "run", "openapi.json", "--url", server.API(""),
-		"--header", "Authorization: "+request.Header.Get("Authorization"), "--checks", checks,
+		"--header", "Authorization: "+authorization(t, server), "--checks", checks,
 		"--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1", "--generation-database", "none", "--no-shrink",
 		"--max-redirects", "0", "--request-timeout", "60", "--suppress-health-check", "all", "--warnings", "off", "--no-color",
 		"--report", "har", "--report-har-path", "calls.har", "--output-sanitize", "false")

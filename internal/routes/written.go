@@ -10,9 +10,6 @@ import (
 	"strings"
 )
 
-// overrides are the headers and query keys with which frameworks let a request pass for another method.
-var overrides = []string{"x-http-method-override", "x-http-method", "x-method-override", "_method"}
-
 const partialUpdate = "a partial update (PATCH) is not a whole value"
 
 // WrittenValue gives the JSON that a request puts in place of its resource's value: its body, or null
@@ -28,10 +25,10 @@ func (r *Request) WrittenValue(limit int) (value []byte, fault string) {
 	case r.Body == nil:
 		return nil, "the body is missing, since this proxy sends none; a write needs Envoy with with_request_body"
 	}
-	if _, count := r.Headers.Get("content-range"); count > 0 {
+	if slices.ContainsFunc(r.Headers, func(header Pair) bool { return readsAs(header.Name, "content-range") }) {
 		return nil, "a partial update (Content-Range) is not a whole value"
 	}
-	if encoding, count := r.Headers.Get("content-encoding"); count > 1 || count == 1 && !strings.EqualFold(encoding, "identity") {
+	if slices.ContainsFunc(r.Headers, isCompression) {
 		return nil, "the body is compressed"
 	}
 	body, err := r.ReadBody(limit)
@@ -53,11 +50,21 @@ func (r *Request) overridesMethod() bool {
 	_, query, _ := strings.Cut(r.Target, "?")
 	for pair := range strings.FieldsFuncSeq(query, func(r rune) bool { return r == '&' || r == ';' }) {
 		key, _, _ := strings.Cut(pair, "=")
-		if key, _ = url.QueryUnescape(key); slices.Contains(overrides, strings.ToLower(key)) {
+		if key, _ = url.QueryUnescape(key); namesMethod(strings.ToLower(key)) {
 			return true
 		}
 	}
-	return slices.ContainsFunc(r.Headers, func(header Pair) bool { return slices.Contains(overrides, header.Name) })
+	return slices.ContainsFunc(r.Headers, func(header Pair) bool { return namesMethod(header.Name) })
+}
+
+// namesMethod reports a header or query key with which frameworks let a request pass for another
+// method. PHP reads a dot in a key as an underscore.
+func namesMethod(name string) bool {
+	return isMethodOverride(name) || name == "_method" || name == ".method"
+}
+
+func isCompression(header Pair) bool {
+	return readsAs(header.Name, "content-encoding") && !strings.EqualFold(header.Value, "identity")
 }
 
 // typeFault refuses a Content-Type under which the upstream could find another value in the body.

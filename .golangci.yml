@@ -11,7 +11,6 @@ linters:
     - durationcheck
     - errorlint
     - gocritic
-    - intrange
     - misspell # no locale, so British and American spelling both pass
     - nolintlint
     - revive

@@ -13,6 +13,10 @@ FUZZTIME ?= 10s
 TESTFLAGS ?= -race -count=1 -timeout=20m
 
 MODULES := $(patsubst %/go.mod,%,$(wildcard ./go.mod bench/go.mod))
+# The settings of scripts/build.sh, so that whatever uses them shares its build cache.
+STATIC := CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath"
+# The race detector allocates, so tests that pin allocations run once more without it.
+PINNED = $(sort $(dir $(shell grep -rl --include='*_test.go' AllocsPerRun ./internal ./pkg)))
 SKIPS := $(CURDIR)/.tools/skipped.txt
 
 .PHONY: build test lint demo bench dist fuzz clean help
@@ -26,6 +30,7 @@ test: build ## Get the test tools and run every test with the race detector
 	@: >"$(SKIPS)"; status=0; \
 	export PDP_TEST_BINARY="$(CURDIR)/bin/pdp" PDP_TEST_SKIPS="$(SKIPS)"; \
 	for module in $(MODULES); do go -C $$module test $(TESTFLAGS) ./... || status=1; done; \
+	$(STATIC) go test -count=1 -run Allocat $(PINNED) || status=1; \
 	sed 's/^/SKIPPED /' "$(SKIPS)" >&2; \
 	exit $$status
 
@@ -33,8 +38,8 @@ lint: ## Run gofmt, go vet and golangci-lint on every module
 	@scripts/tools.sh golangci-lint
 	@unformatted=$$(gofmt -l .); \
 	if [[ $$unformatted ]]; then echo "Run gofmt -w on:" $$unformatted >&2; exit 1; fi
-	for module in $(MODULES); do go -C $$module vet ./...; done
-	for module in $(MODULES); do (cd $$module && golangci-lint run ./...); done
+	for module in $(MODULES); do $(STATIC) go -C $$module vet ./...; done
+	for module in $(MODULES); do (cd $$module && $(STATIC) golangci-lint run ./...); done
 
 demo: build ## Show decisions and their proofs through a real Envoy
 	@scripts/tools.sh envoy
@@ -42,7 +47,7 @@ demo: build ## Show decisions and their proofs through a real Envoy
 
 bench: build ## Run the benchmarks; ARGS goes to the runner
 	@scripts/tools.sh envoy
-	cd bench && go run . $(ARGS)
+	cd bench && $(STATIC) go run . $(ARGS)
 
 dist: ## Write archives for PLATFORMS, the chart and checksums to DIST
 	@scripts/tools.sh helm

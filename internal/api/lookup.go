@@ -78,7 +78,7 @@ func (a *API) readLookup(w http.ResponseWriter, r *http.Request, find lookup.Sid
 		if err != nil {
 			return question, nil, err
 		}
-		question.Facts = append(body.Facts, body.Context.Facts()...)
+		question.Facts = slices.Concat(body.Facts, body.Context.Facts())
 	}
 	return question, q, a.awaitToken(r, q["at_least"])
 }

@@ -50,7 +50,7 @@ func TestRefusedJSON(t *testing.T) {
 
 func TestScalarsKeepTheirValue(t *testing.T) {
 	for text, want := range map[string]ref.Val{
-		` 9007199254740993 `:    types.Int(9007199254740993),
+		` 9007199254740993 `:    types.Int(9007199254740993), //nolint:gocritic // the spaces are part of the case
 		`-9223372036854775808`:  types.Int(-1 << 63),
 		`9223372036854775808`:   types.Uint(1 << 63),
 		`0.1`:                   types.Double(0.1),

@@ -22,7 +22,10 @@ func unknown(cause string) ref.Val { return types.NewErrFromString(cause) }
 // contents yields an object's keys or an array's items.
 func contents(container traits.Iterable) iter.Seq[ref.Val] {
 	return func(yield func(ref.Val) bool) {
-		for it := container.Iterator(); it.HasNext() == types.True && yield(it.Next()); {
+		for it := container.Iterator(); it.HasNext() == types.True; {
+			if !yield(it.Next()) {
+				return
+			}
 		}
 	}
 }

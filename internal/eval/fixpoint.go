@@ -52,7 +52,7 @@ type witness struct {
 // maxNesting bounds the depth of recursion through negation, which alone uses the Go stack.
 const maxNesting = 1000
 
-func (f *fixpoints) reset() {
+func (f *fixpoints) resetFixpoints() {
 	if f.spaces.used > 0 {
 		clear(f.shared)
 		f.spaces.used, f.current, f.nesting, f.consumers, f.witnesses = 0, nil, 0, f.consumers[:0], f.witnesses[:0]

@@ -60,7 +60,7 @@ func (m *Machine) Close() (reusable bool) {
 func (m *Machine) Forget() {
 	m.memo.reset()
 	m.tables.used, m.spare, m.reaches.used = 0, m.spare[:0], 0
-	m.fixpoints.reset()
+	m.resetFixpoints()
 }
 
 // Run calls do, in which the machine's other methods may be used, with a budget of steps.

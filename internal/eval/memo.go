@@ -43,9 +43,7 @@ func (m *memo) entry(tag, scope uint32, key []ID) (at int, isNew bool) {
 	at = len(m.words)
 	m.slots[i], m.count = memoSlot{m.epoch, hash, uint32(at)}, m.count+1
 	m.words = append(m.words, unset, ID(tag), ID(scope))
-	for _, id := range key {
-		m.words = append(m.words, id)
-	}
+	m.words = append(m.words, key...)
 	return at, true
 }
 

@@ -64,9 +64,7 @@ func (m *Machine) Prove(predicate *plan.Predicate, args []ID) Proof {
 
 func (p *prover) add(kind syntax.LiteralKind, predicate *plan.Predicate, args []ID) (int32, *Node) {
 	start := int32(len(p.args))
-	for _, id := range args {
-		p.args = append(p.args, id)
-	}
+	p.args = append(p.args, args...)
 	p.nodes = append(p.nodes, Node{Kind: kind, Predicate: predicate, args: span{start, int32(len(p.args))}})
 	return int32(len(p.nodes) - 1), &p.nodes[len(p.nodes)-1]
 }
@@ -252,16 +250,15 @@ func (m *Machine) justify(move *plan.Move, at []ID, value ID) (*plan.Rule, []ID)
 // reading order. It is a depth-first search that takes premises last to first.
 func (p *prover) sort() {
 	p.order = p.order[:0]
-	stack := append(p.open[:0], 0)
+	p.open = append(p.open[:0], 0)
+	stack := p.open
 	for len(stack) > 0 {
 		number := stack[len(stack)-1]
 		node := &p.nodes[number]
 		if node.place == 0 {
 			node.place = -1
 			if premises := p.premises[node.premises.start:node.premises.end]; len(premises) > 0 {
-				for _, premise := range premises {
-					stack = append(stack, premise)
-				}
+				stack = append(stack, premises...)
 				continue
 			}
 		}

@@ -52,9 +52,7 @@ func (t *table) add(row []ID) bool {
 		}
 		t.slots[at] = int32(t.count + 1)
 	}
-	for _, id := range row {
-		t.rows = append(t.rows, id)
-	}
+	t.rows = append(t.rows, row...)
 	t.count++
 	return true
 }

@@ -75,9 +75,7 @@ func (m *Machine) meet(walk *plan.Walk, driver int, start, at []ID, out *table) 
 // begin returns a frame with the exit's first arguments.
 func (m *Machine) begin(walk *plan.Walk, start []ID) []ID {
 	at := m.frame(len(start))
-	for column, id := range start {
-		at[column] = id
-	}
+	copy(at, start)
 	if walk.Set != nil {
 		at[walk.Set.Column] = m.reachFrom(walk.Set, start)
 	}

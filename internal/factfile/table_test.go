@@ -171,7 +171,7 @@ func TestFaultyTables(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                      "deny.csv:1: no header row",
 		"subject,action\n":                      `deny.csv:1:1: lacks the column "resource"`,
-		"subject,action,resourse\n":             "deny.csv:1:16: did you mean resource?",
+		"subject,action,resourse\n":             "deny.csv:1:16: did you mean resource?", //nolint:misspell // the slip is the case
 		"subject,action,resource,expires\n":     `deny.csv:1:25: no column "expires"`,
 		"subject,action,resource,Action\n":      "deny.csv:1:25: two columns",
 		"ann,read,doc\n" + header:               "deny.csv:1:1: above the header in line 2",

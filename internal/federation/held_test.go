@@ -16,7 +16,7 @@ import (
 func TestWhichServerOfAFleetIsBelieved(t *testing.T) {
 	type message struct {
 		replica string
-		minute  time.Duration
+		minute  int
 		set     wire.Set
 		want    Cause // empty for taken
 	}
@@ -40,7 +40,7 @@ func TestWhichServerOfAFleetIsBelieved(t *testing.T) {
 				want = feed.Delegations
 			}
 			var err error
-			if feed, _, err = feed.take(whole(m.replica, int64(i+1), start.Add(m.minute*time.Minute), m.set), peer); err != nil {
+			if feed, _, err = feed.take(whole(m.replica, int64(i+1), start.Add(time.Duration(m.minute)*time.Minute), m.set), peer); err != nil {
 				got = causeOf(err)
 			}
 			if got != m.want || !slices.Equal(feed.Delegations, want) {

@@ -80,7 +80,7 @@ func equalsBruteForce(c trial.Case) error {
 	for _, alwaysNarrow := range []bool{false, true} {
 		got, err := changesOf(policies[0], policies[1], Options{At: oracle.Now, alwaysNarrow: alwaysNarrow})
 		if err != nil || !slices.EqualFunc(got, want, slices.Equal) {
-			return fmt.Errorf("got %q, %v\nwant %q\nold:\n%snew:\n%s", got, err, want, programs[0], programs[1])
+			return fmt.Errorf("got %q, %w\nwant %q\nold:\n%snew:\n%s", got, err, want, programs[0], programs[1])
 		}
 	}
 	return nil

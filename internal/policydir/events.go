@@ -76,7 +76,7 @@ func (e *events) wait(ctx context.Context, pause time.Duration) bool {
 			return true
 		case change := <-changes:
 			matters = e.matters(change)
-		case <-failures: // events were lost
+		case <-failures: //nolint:errcheck // whatever the cause, events were lost
 		}
 		if matters && !hinted {
 			hinted = true

@@ -71,7 +71,7 @@ func objectsOf(typeName string) []string {
 	return []string{typeName + ":0", typeName + ":1", typeName + ":2"}
 }
 
-func typeOf(name string) string { return name[:strings.Index(name, ":")] }
+func typeOf(name string) string { return strings.Split(name, ":")[0] }
 
 type drawer struct {
 	*rand.Rand

@@ -111,9 +111,10 @@ func (s *scanner) block() (string, diag.Pos) {
 		} else {
 			word = s.take(s.tokenSize())
 		}
-		if word == "{" {
+		switch word {
+		case "{":
 			depth++
-		} else if word == "}" {
+		case "}":
 			if depth--; depth == 0 {
 				s.advance()
 				return text.String(), start

@@ -12,10 +12,10 @@ import (
 	"github.com/rose-ash/pdp/pkg/policyload"
 )
 
-func permits(policy *policyload.Policy, subject, action, resource string) bool {
+func mayEdit(policy *policyload.Policy, subject, resource string) bool {
 	session := policy.Snapshot.Begin(engine.Request{At: time.Now()})
 	defer session.Close()
-	allowed, err := session.Holds(engine.Fact{"permit", subject, action, resource})
+	allowed, err := session.Holds(engine.Fact{"permit", subject, "edit", resource})
 	return allowed && err == nil
 }
 
@@ -31,7 +31,7 @@ func ExampleLoad() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(permits(policy, "user:ann", "edit", "post:1"), permits(policy, "user:bob", "edit", "post:1"))
+	fmt.Println(mayEdit(policy, "user:ann", "post:1"), mayEdit(policy, "user:bob", "post:1"))
 	// Output: true false
 }
 
@@ -60,16 +60,17 @@ func ExampleWatch() {
 		return
 	}
 	defer watcher.Close()
-	fmt.Println("at first:", permits(<-swapped, "user:ann", "edit", "post:1"))
+	fmt.Println("at first:", mayEdit(<-swapped, "user:ann", "post:1"))
 
 	save(filepath.Join(dir, "bans.dl"), "deny(user:ann, edit, site:blog).\n")
-	fmt.Println("after a ban:", permits(<-swapped, "user:ann", "edit", "post:1"))
+	fmt.Println("after a ban:", mayEdit(<-swapped, "user:ann", "post:1"))
 
 	save(filepath.Join(dir, "bans.dl"), "deny(user:ann, edit\n")
-	<-failed
-	fmt.Println("after a bad edit:", permits(watcher.Policy(), "user:ann", "edit", "post:1"), watcher.Err() != nil)
+	fmt.Println("refused:", <-failed != nil)
+	fmt.Println("after a bad edit:", mayEdit(watcher.Policy(), "user:ann", "post:1"), watcher.Err() != nil)
 	// Output:
 	// at first: true
 	// after a ban: false
+	// refused: true
 	// after a bad edit: false true
 }

@@ -14,8 +14,8 @@ const rowResources = ".record > summary > :nth-child(5)"
 func liveTail(p *tab) {
 	p.visit("#audit?subject=user:cleo&action=read")
 	p.shows(".tail .empty", "No decision matches yet.")
-	p.decide("user:cleo", "read", "site:blog")
-	p.decide("user:ann", "read", "site:market")
+	p.decideRead("user:cleo", "site:blog")
+	p.decideRead("user:ann", "site:market")
 	p.shows(rowResources, "site:blog")
 	testkit.Get(p.t, "http://"+p.server.HTTPAddr+"/blog/posts/unknown", "x-user", "cleo")
 	p.shows(rowResources, "post:unknown", "site:blog")
@@ -23,7 +23,7 @@ func liveTail(p *tab) {
 	p.click(".record:last-child > summary", "")
 	p.shows(".record .subject .node", "user:cleo", "group:stewards", "group:staff", "group:members")
 	p.shows("#tail-state", "Held while you read")
-	p.decide("user:cleo", "read", "site:events")
+	p.decideRead("user:cleo", "site:events")
 	link := p.copyLink()
 	p.click(".record:last-child > summary", "")
 	p.shows(rowResources, "site:events", "post:unknown", "site:blog")
@@ -45,7 +45,7 @@ func liveTail(p *tab) {
 
 // More records arrive between two looks than a page holds; none may go missing between the rows.
 func tailInABurst(p *tab) {
-	p.decide("burst", "read", "r0")
+	p.decideRead("burst", "r0")
 	p.visit("#audit?subject=burst")
 	p.shows(rowResources, "r0")
 	p.click("button", "Pause")
@@ -53,7 +53,7 @@ func tailInABurst(p *tab) {
 	want := []string{"r0"}
 	for i := 1; i <= 60; i++ {
 		want = append([]string{fmt.Sprint("r", i)}, want...)
-		p.decide("burst", "read", want[0])
+		p.decideRead("burst", want[0])
 	}
 	testkit.Eventually(p.t, "the last record", func() bool {
 		return strings.Contains(testkit.Get(p.t, p.server.API("/v1/audit?subject=burst&resource=r60")).Body, "r60")

@@ -82,10 +82,10 @@ func (p *tab) check(subject, action, resource string) {
 	p.visit("#check?" + question(subject, action, resource))
 }
 
-// decide asks a question behind the page's back.
-func (p *tab) decide(subject, action, resource string) {
+// decideRead asks a question behind the page's back.
+func (p *tab) decideRead(subject, resource string) {
 	p.t.Helper()
-	if answer := testkit.Get(p.t, p.server.API("/v1/check?"+question(subject, action, resource))); answer.Status != http.StatusOK {
+	if answer := testkit.Get(p.t, p.server.API("/v1/check?"+question(subject, "read", resource))); answer.Status != http.StatusOK {
 		p.t.Fatal(answer.Body)
 	}
 }

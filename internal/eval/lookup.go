@@ -31,8 +31,11 @@ func (m *Machine) Lookup(q Question, limit int) []ID {
 		if values, done := m.attempt(allowance, q.Predicate, q.Args, q.Column); done {
 			return m.smallest(q, values, limit)
 		}
-		if m.scanNames(&scan, limit, 8*allowance) {
-			return scan.found
+		// Checking goes on past its turn while, at the rate so far, the page will soon be full.
+		for turn := 0; turn == 0 || turn < 16 && scan.gained*(16-turn) >= limit-len(scan.found); turn++ {
+			if m.scanNames(&scan, limit, allowance) {
+				return scan.found
+			}
 		}
 	}
 }
@@ -65,11 +68,13 @@ type scanner struct {
 	names store.Names
 	args  []ID
 	found []ID
+	gained int // in its last turn
 }
 
 // scanNames reports whether the page is finished.
 func (m *Machine) scanNames(s *scanner, limit, allowance int) bool {
 	guard, stop := m.guards[s.Predicate.GuardAt+s.Column], m.fuel-allowance
+	s.gained = 0
 	for skipped := 0; m.fuel > stop; {
 		id := s.names.Next()
 		if id == store.Unit {
@@ -83,7 +88,7 @@ func (m *Machine) scanNames(s *scanner, limit, allowance int) bool {
 		}
 		s.args[s.Column] = id
 		if m.holdsOnce(s.Predicate, s.args) && (s.Keep == nil || s.Keep(m.View.Name(id))) {
-			if s.found = append(s.found, id); len(s.found) == limit {
+			if s.found, s.gained = append(s.found, id), s.gained+1; len(s.found) == limit {
 				return true
 			}
 		}

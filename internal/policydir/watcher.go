@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"runtime"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -190,6 +191,7 @@ func (w *Watcher) consider(found *listing) (compiled bool, held error) {
 // releaseMemory hands the garbage of a large load back to the system, which Go would do only slowly.
 func (w *Watcher) releaseMemory() {
 	if w.owedReleases > 0 && w.loader.textBytes() >= largePolicyBytes {
+		runtime.GC() // pools hold proofs from the old snapshot through one collection
 		debug.FreeOSMemory()
 	}
 	w.owedReleases = max(0, w.owedReleases-1)

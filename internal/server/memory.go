@@ -46,10 +46,10 @@ func paceCollector(ctx context.Context) {
 	runtime.AddCleanup(new(*byte), paceCollector, ctx) // a pointer, since tiny plain objects are freed in batches
 }
 
-// gcPercent allows 32 MiB of garbage between collections, or half the live heap if that is more.
+// gcPercent allows 16 MiB of garbage between collections, or 15% of the live heap if that is more.
 // Go's default would collect a small policy's heap hundreds of times a second under load, and let
 // a large one double, although a snapshot has no pointers and costs almost nothing to mark.
 func gcPercent(liveBytes uint64) int {
-	const garbage, smallestHeap, leastPercent = 32 << 20, 4 << 20, 50
+	const garbage, smallestHeap, leastPercent = 16 << 20, 4 << 20, 15
 	return max(leastPercent, int(garbage*100/max(liveBytes, smallestHeap)))
 }

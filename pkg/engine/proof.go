@@ -47,8 +47,10 @@ type Proof struct {
 	premises []int
 }
 
-// Reset empties the proof and keeps its memory.
+// Reset empties the proof and keeps its memory, but none of the snapshot's.
 func (p *Proof) Reset() {
+	clear(p.Steps)
+	clear(p.names)
 	p.Steps, p.names, p.premises = p.Steps[:0], p.names[:0], p.premises[:0]
 }
 

@@ -101,6 +101,7 @@ func TestCheckRefusesBadBodies(t *testing.T) {
 		"{}":                                "subject is missing",
 		`{"subject":7}`:                     `"subject" is a number; it must be a string`,
 		"{\"subject\":\"\xff\"}":            "not UTF-8",
+		`{"subject":"ann\ud800"}`:           "half of a surrogate pair",
 		good + `,"subject":"bob"}`:          "given twice",
 		good + `,"Subject":"bob"}`:          "did you mean subject?",
 		good + `,"freshness":"1"}`:          `unknown key "freshness"`,

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"reflect"
 	"unicode/utf8"
+
+	"github.com/rose-ash/pdp/internal/syntax"
 )
 
 // maxBodyBytes is the limit for a call that has no reason to take more.
@@ -46,8 +48,11 @@ func readJSON[T any](w http.ResponseWriter, r *http.Request, limit int64) (T, er
 func decodeJSON[T any](body []byte) (T, error) {
 	var value T
 	err := json.Unmarshal(body, &value)
-	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return value, badRequest("the body is not JSON: %v, at byte %d", syntax, syntax.Offset)
+	if fault, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return value, badRequest("the body is not JSON: %v, at byte %d", fault, fault.Offset)
+	}
+	if syntax.HasHalfSurrogate(body) {
+		return value, badRequest("a string in the body has half of a surrogate pair; write both halves, or the character itself")
 	}
 	if shapeErr := checkShape(body, reflect.TypeFor[T]()); shapeErr != nil {
 		return value, shapeErr

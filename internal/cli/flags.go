@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/syntax"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -84,6 +85,9 @@ func (f *factsFlag) add(cmd *cobra.Command) {
 }
 
 func (f *factsFlag) addContext(text string) error {
+	if syntax.HasHalfSurrogate([]byte(text)) {
+		return errors.New("a string has half of a surrogate pair; write both halves, or the character itself")
+	}
 	var context policy.Context
 	if err := json.Unmarshal([]byte(text), &context); err != nil {
 		return fmt.Errorf(`write a JSON object, such as {"region": "eu"}: %w`, err)

@@ -7,11 +7,12 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"unicode/utf16"
 	"unicode/utf8"
 
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
+
+	"github.com/rose-ash/pdp/internal/syntax"
 )
 
 // MaxValueBytes is the size of the largest next or prev.
@@ -39,16 +40,16 @@ func readJSON(text []byte) (ref.Val, error) {
 var errTooDeep = fmt.Errorf("is nested more than %d deep", maxDepth)
 
 func syntaxFault(text []byte) error {
-	syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage)))
+	fault, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage)))
 	switch {
 	case !ok:
 		return errors.New("is not JSON")
-	case strings.HasSuffix(syntax.Error(), "exceeded max depth"):
+	case strings.HasSuffix(fault.Error(), "exceeded max depth"):
 		return errTooDeep
-	case strings.HasPrefix(syntax.Error(), "unexpected end"):
+	case strings.HasPrefix(fault.Error(), "unexpected end"):
 		return errors.New("is not JSON: it is cut short")
 	}
-	return fmt.Errorf("is not JSON, at byte %d", syntax.Offset)
+	return fmt.Errorf("is not JSON, at byte %d", fault.Offset)
 }
 
 // reader takes apart text that is known to be well formed.
@@ -113,31 +114,20 @@ func (r *reader) text() (ref.Val, error) {
 		if r.rest[end] != '\\' {
 			continue
 		}
-		if unit := escapedUnit(r.rest[end:]); utf16.IsSurrogate(unit) {
-			if end += len(`\ud800`); utf16.DecodeRune(unit, escapedUnit(r.rest[end:])) == utf8.RuneError {
-				return nil, errors.New("holds half of a surrogate pair")
-			}
-		}
 		end, escaped = end+1, true
 	}
 	quoted := r.rest[:end+1]
 	if r.skip(end + 1); !escaped {
 		return types.String(quoted[1:end]), nil
 	}
+	if syntax.HasHalfSurrogate(quoted) {
+		return nil, errors.New("holds half of a surrogate pair")
+	}
 	var text string
 	if json.Unmarshal(quoted, &text) != nil {
 		return nil, errors.New("is not JSON")
 	}
 	return types.String(text), nil
-}
-
-// escapedUnit reads the \uXXXX that text starts with, or gives 0.
-func escapedUnit(text []byte) rune {
-	if !bytes.HasPrefix(text, []byte(`\u`)) {
-		return 0
-	}
-	unit, _ := strconv.ParseUint(string(text[2:6]), 16, 16)
-	return rune(unit)
 }
 
 func (r *reader) word() (ref.Val, error) {

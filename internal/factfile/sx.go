@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/syntax"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -120,8 +121,7 @@ func readString(text string, at int) (constant string, size int, fault *cellFaul
 	}
 	if constant = text[1:size]; strings.Contains(constant, `\`) {
 		var unescaped string
-		// Half a surrogate pair decodes to the replacement character, not to an error.
-		if json.Unmarshal([]byte(text[:size+1]), &unescaped) != nil || strings.ContainsRune(unescaped, utf8.RuneError) {
+		if json.Unmarshal([]byte(text[:size+1]), &unescaped) != nil || syntax.HasHalfSurrogate([]byte(constant)) {
 			return "", 0, &cellFault{at, "this string has a bad escape", `strings take JSON's escapes; write a backslash as \\`}
 		}
 		constant = unescaped

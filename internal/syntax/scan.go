@@ -184,10 +184,7 @@ func (s *scanner) unescape(start place) ([]byte, *diag.Error) {
 	if err := json.Unmarshal(source, &text); err != nil {
 		return nil, s.fail(start, "this string has a bad escape", `use JSON's escapes; a backslash is written \\`)
 	}
-	// JSON decoding turns half a surrogate pair into U+FFFD, which would merge different names.
-	replacement := []byte("\ufffd")
-	meant := bytes.Count(source, replacement) + bytes.Count(bytes.ToLower(source), []byte(`\ufffd`))
-	if bytes.Count([]byte(text), replacement) > meant {
+	if HasHalfSurrogate(source) {
 		return nil, s.fail(start, "this string has half of a surrogate pair", "write both halves, or the character itself")
 	}
 	return []byte(text), nil

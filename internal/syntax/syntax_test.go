@@ -73,6 +73,7 @@ func TestErrorsSayWhereWhatAndHow(t *testing.T) {
 		"p(a,).":                             "f.dl:1:5: found ')' where an argument should be",
 		"p(\"a).\nq(b).":                     "f.dl:1:3: this string meets the end of the line",
 		`p("C:\dir").`:                       "f.dl:1:3: this string has a bad escape",
+		`p("\\ufffd\udc00").`:                "half of a surrogate pair",
 		`p("\ud83d").`:                       "half of a surrogate pair",
 		"p(a).\n/* deny(a).":                 "f.dl:2:1: this comment never ends",
 		"p(a":                                "f.dl:1:4: the text ends where",

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/syntax"
 )
 
 const (
@@ -187,7 +188,7 @@ func standardContext(text string) (string, error) {
 	decoder.UseNumber()
 	var context map[string]any
 	err := decoder.Decode(&context)
-	if _, end := decoder.Token(); err != nil || context == nil || !errors.Is(end, io.EOF) {
+	if _, end := decoder.Token(); err != nil || context == nil || !errors.Is(end, io.EOF) || syntax.HasHalfSurrogate([]byte(text)) {
 		return "", diag.New(diag.Pos{}, "the context "+diag.Quote(text)+" is not a JSON object", `write one such as {"limit":10}`)
 	}
 	var standard bytes.Buffer

@@ -128,6 +128,8 @@ func TestLimits(t *testing.T) {
 	}
 	s.require(
 		exchange{"evaluations", object(alice, read, first, items(authzen.MaxBatch)), fmt.Sprint(slices.Repeat([]bool{true}, authzen.MaxBatch))},
+		exchange{"search/subject", object(`"subject":{"type":`+long+`}`, read, first), "400"},
+		exchange{"search/resource", object(alice, read, `"resource":{"type":`+long+`}`), "400"},
 		exchange{"evaluation", object(user("alice", list(999, "1"), long+":"+long), read, first), "true"},
 	)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/decision"
 	"github.com/rose-ash/pdp/internal/lookup"
+	"github.com/rose-ash/pdp/internal/syntax"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -81,6 +82,9 @@ func readSearch(find lookup.Side, body json.RawMessage) (search, error) {
 		}
 		if s.entityType, err = sought.text("type"); err != nil {
 			return s, err
+		}
+		if size := len(prefixOf(s.entityType)); size > syntax.MaxNameBytes {
+			return s, invalid("%s makes names of %d bytes or more; the limit is %d", sought.pathOf("type"), size, syntax.MaxNameBytes)
 		}
 	}
 	err = s.readPage(o)

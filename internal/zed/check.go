@@ -157,7 +157,7 @@ func (l *linker) refuseWildcard(from *Member, pos diag.Pos, what string) {
 
 func (l *linker) checkAnnotations() {
 	for m := range l.Members {
-		if len(m.annotation) == 0 {
+		if len(m.annotation) == 0 || !l.checksTypes {
 			continue
 		}
 		listed := map[string]bool{}

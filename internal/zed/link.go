@@ -48,10 +48,11 @@ func Parse(files []File, open Opener) (*Schema, error) {
 
 type linker struct {
 	*Schema
-	partials map[string]*Definition
-	taken    map[string]diag.Pos // types and caveats share their names
-	spliced  int
-	faults   diag.List
+	partials    map[string]*Definition
+	taken       map[string]diag.Pos // types and caveats share their names
+	spliced     int
+	checksTypes bool // one file's use typechecking holds for all
+	faults      diag.List
 }
 
 func (l *linker) report(pos diag.Pos, cause, remedy string) {
@@ -79,6 +80,7 @@ func (l *linker) load(imported name, open Opener) {
 }
 
 func (l *linker) declare(parsed unit) {
+	l.checksTypes = l.checksTypes || parsed.uses["typechecking"]
 	claim := func(name string, pos diag.Pos) {
 		if first, taken := l.taken[name]; taken {
 			l.report(pos, fmt.Sprintf("%s is already defined at %s", name, first), "rename or remove one")

@@ -25,12 +25,12 @@ type unit struct {
 	definitions []*Definition
 	partials    []*Definition
 	caveats     []*Caveat
+	uses        map[string]bool
 }
 
 type parser struct {
 	scanner
 	unit
-	uses    map[string]bool
 	nesting int
 }
 
@@ -44,7 +44,7 @@ func parseFile(file File) (parsed unit, fault *diag.Error) {
 			}
 		}
 	}()
-	p := parser{scanner: scanner{rest: file.Text, next: diag.Pos{File: file.Name, Line: 1, Column: 1}}, uses: map[string]bool{}}
+	p := parser{scanner: scanner{rest: file.Text, next: diag.Pos{File: file.Name, Line: 1, Column: 1}}, unit: unit{uses: map[string]bool{}}}
 	for p.advance(); p.token != ""; {
 		p.statement()
 	}
@@ -88,22 +88,33 @@ func (p *parser) enter() (leave func()) {
 	return func() { p.nesting-- }
 }
 
-func (p *parser) name(what, example string) string {
+func (p *parser) word(what, example string) string {
 	if p.token == "" || strings.TrimLeftFunc(p.token, isWordRune) != "" || slices.Contains(keywords, p.token) {
 		p.unexpected(what, example)
-	}
-	if !isName(p.token) {
-		fail(p.pos, diag.Quote(p.token)+" cannot be "+what,
-			fmt.Sprintf("use up to %d lower-case letters, digits and _, and start with no digit", maxNameBytes))
 	}
 	return p.advance()
 }
 
+func (p *parser) name(what, example string) string {
+	pos := p.pos
+	word := p.word(what, example)
+	if !isName(word) {
+		fail(pos, diag.Quote(word)+" cannot be "+what,
+			fmt.Sprintf("use up to %d lower-case letters, digits and _, and start with no digit", maxNameBytes))
+	}
+	return word
+}
+
 // path reads a name that may have prefixes, such as acme/user.
-func (p *parser) path(what, example string) name {
+func (p *parser) path(what, example string) name { return p.pathOf(p.name, what, example) }
+
+// freePath is path for a name that no relationship holds, which may be any word.
+func (p *parser) freePath(what, example string) name { return p.pathOf(p.word, what, example) }
+
+func (p *parser) pathOf(part func(what, example string) string, what, example string) name {
 	path := name{pos: p.pos}
-	for path.text = p.name(what, example); p.accept("/"); {
-		if path.text += "/" + p.name(what, example); len(path.text) > maxPathBytes {
+	for path.text = part(what, example); p.accept("/"); {
+		if path.text += "/" + part(what, example); len(path.text) > maxPathBytes {
 			fail(path.pos, fmt.Sprintf("this name is longer than %d bytes", maxPathBytes), "shorten it")
 		}
 	}
@@ -116,11 +127,11 @@ func (p *parser) statement() {
 	case p.accept("use"):
 		p.use(pos)
 	case p.accept("definition"):
-		p.definitions = append(p.definitions, p.definition())
+		p.definitions = append(p.definitions, p.definition(p.path("a type's name", definitionExample)))
 	case p.accept("caveat"):
 		p.caveats = append(p.caveats, p.caveat())
 	case p.acceptFlagged("partial", "partial"):
-		p.partials = append(p.partials, p.definition())
+		p.partials = append(p.partials, p.definition(p.freePath("a partial's name", "partial ownable { relation owner: user }")))
 	case p.acceptFlagged("import", "import"):
 		if !strings.HasPrefix(p.token, `"`) && !strings.HasPrefix(p.token, "'") {
 			p.unexpected("a path in quotes", `import "users.zed"`)
@@ -132,7 +143,7 @@ func (p *parser) statement() {
 }
 
 func (p *parser) use(pos diag.Pos) {
-	if len(p.definitions)+len(p.partials)+len(p.caveats) > 0 {
+	if len(p.definitions)+len(p.caveats) > 0 {
 		fail(pos, "use comes after a definition", "move it to the start of the file")
 	}
 	if !slices.Contains(flags, p.token) {
@@ -141,21 +152,21 @@ func (p *parser) use(pos diag.Pos) {
 	p.uses[p.advance()] = true
 }
 
-func (p *parser) definition() *Definition {
-	const example = "definition document { relation owner: user }"
-	path := p.path("a type's name", example)
+const definitionExample = "definition document { relation owner: user }"
+
+func (p *parser) definition(path name) *Definition {
 	d := &Definition{Name: path.text, Pos: path.pos}
-	for p.expect("{", example); !p.accept("}"); {
+	for p.expect("{", definitionExample); !p.accept("}"); {
 		switch {
 		case p.accept(";"):
 		case p.accept("relation"):
 			d.body = append(d.body, item{member: p.relation()})
 		case p.accept("permission"):
 			d.body = append(d.body, item{member: p.permission()})
-		case p.acceptFlagged("...", "partial"):
-			d.body = append(d.body, item{partial: p.path("a partial's name", "...ownable")})
+		case p.accept("..."): // the partial may be another file's, so this one needs no flag
+			d.body = append(d.body, item{partial: p.freePath("a partial's name", "...ownable")})
 		default:
-			p.unexpected(`a relation, a permission or "}"`, example)
+			p.unexpected(`a relation, a permission or "}"`, definitionExample)
 		}
 	}
 	return d
@@ -208,9 +219,7 @@ const permissionExample = "permission view = viewer + parent->view"
 func (p *parser) permission() *Member {
 	m := p.member("a permission's name", permissionExample)
 	for more := p.accept(":"); more; more = p.accept("|") {
-		if typeName := p.path("a type's name", "permission view: user = viewer"); p.uses["typechecking"] {
-			m.annotation = append(m.annotation, typeName)
-		}
+		m.annotation = append(m.annotation, p.freePath("a type's name", "permission view: user = viewer"))
 	}
 	p.expect("=", permissionExample)
 	m.Expr = p.expression(Exclusion)

@@ -49,8 +49,10 @@ func (s *scanner) advance() string {
 func (s *scanner) commentSize() int {
 	switch {
 	case strings.HasPrefix(s.rest, "//"):
-		line, _, _ := strings.Cut(s.rest, "\n")
-		return len(line)
+		if end := strings.IndexAny(s.rest, "\r\n"); end >= 0 {
+			return end
+		}
+		return len(s.rest)
 	case strings.HasPrefix(s.rest, "/*"):
 		inside, _, closed := strings.Cut(s.rest[2:], "*/")
 		if !closed {

@@ -72,7 +72,7 @@ type Member struct {
 	Forms      []Form
 	Expr       *Expr
 
-	annotation []name // the types of subject that a permission is declared to reach, if that is to be checked
+	annotation []name // the types of subject that a permission is declared to reach
 }
 
 // IsPermission tells a permission from a relation.

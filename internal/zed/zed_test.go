@@ -61,6 +61,33 @@ s.zed:19:14 permission view = ((self + up->view) & own) - up.all(own) - nil`
 	}
 }
 
+func TestWhatSpiceDBAcceptsIsRead(t *testing.T) {
+	for text, want := range map[string]string{
+		"definition d { relation a: d\rpermission p = a - // only\r a\r}":                 "permission p = a - a",
+		"definition d { // note\r relation a: d\n}":                                       "relation a: d",
+		`use import; import "lib/user.zed"; definition d { ...owned; }`:                   "relation owner: user",
+		"use partial; partial Own { relation a: d; }; use self; definition d { ...Own; }": "relation a: d",
+		"definition d { permission p: Unchecked = nil; }":                                 "permission p = nil",
+	} {
+		s, err := parse(text)
+		if err != nil {
+			t.Errorf("%q: %v", text, err)
+		} else if members := s.Definition("d").Members; len(members) == 0 || members[len(members)-1].String() != want {
+			t.Errorf("%q: got %v, want %s", text, members, want)
+		}
+	}
+}
+
+func TestTypecheckingInOneFileHoldsForAll(t *testing.T) {
+	_, err := zed.Parse([]zed.File{
+		{Name: "a.zed", Text: "definition doc { relation own: user; permission p: doc = own; }"},
+		{Name: "b.zed", Text: "use typechecking; definition user {}"},
+	}, nil)
+	if err == nil || !strings.Contains(err.Error(), "doc#p reaches subjects of type user") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestFaultsSayWhereWhatAndHow(t *testing.T) {
 	const doc = "definition user {}\ndefinition doc {\nrelation own: user\n"
 	for text, want := range map[string]string{
@@ -113,7 +140,7 @@ func TestRelationships(t *testing.T) {
 	}
 	for _, text := range []string{
 		"", "doc:1#r", "doc:1@user:a", "doc:*#r@user:a", "doc:1#r@user:*#m", "doc:1#r@user", "doc:1#r@user:a.b", "doc:1#r@user:a@b", "doc:1#r@user:a#",
-		"doc:1#r@user:a[", "doc:1#r@user:a[c:null]", "doc:1#r@user:a[c:{}{}]", "doc:1#r@user:a[c] x", "doc:1#r@user:a[expiration:2030-01-01]",
+		"doc:1#r@user:a[", "doc:1#r@user:a[c:null]", "doc:1#r@user:a[c:{}{}]", `doc:1#r@user:a[c:{"k":"\ud800"}]`, "doc:1#r@user:a[c] x", "doc:1#r@user:a[expiration:2030-01-01]",
 		"doc:1#r@user:a[expiration:0001-01-01T00:00:00Z]", "doc:1#r@user:a[expiration:2030-01-01T00:00:00Z][c]", "doc:1#r@user:" + strings.Repeat("a", 1025),
 	} {
 		if r, err := zed.ParseRelationship(text); err == nil {

@@ -50,7 +50,10 @@ func (l *layer) count(e Entry, inSnapshot bool, sign int) {
 
 // fit says why a stored fact has no place in a policy, or returns nil. One that is not in its stored
 // form has none, or two entries could stand for one fact, and withdrawing either would end both.
-func fit(p *policy.Policy, fact engine.Fact) error {
+func fit(p *policy.Policy, layerName string, fact engine.Fact) error {
+	if err := policy.CheckUnreserved(fact); err != nil && layerName == Written {
+		return err
+	}
 	stored, err := p.Admit(fact)
 	if err == nil && !slices.Equal(stored, fact) {
 		return fmt.Errorf("the fact is not in its standard form; write it as %s", stored)

@@ -64,7 +64,7 @@ func (s *State) survey(layer string) *orphanage {
 			if len(o.groups) == 0 || o.groups[len(o.groups)-1].Predicate != predicate {
 				o.groups = append(o.groups, OrphanGroup{
 					Source: layer, Predicate: predicate, Example: e.Fact.String(),
-					Cause: fmt.Sprint(fit(s.policy, e.Fact)), Restricts: restricting[predicate] || restrictsAsRelation(predicate, restricting),
+					Cause: fmt.Sprint(fit(s.policy, layer, e.Fact)), Restricts: restricting[predicate] || restrictsAsRelation(predicate, restricting),
 				})
 			}
 			o.groups[len(o.groups)-1].Facts++
@@ -115,7 +115,7 @@ func refuseOrphans(before, after *State, matters func(OrphanGroup) bool) error {
 			continue
 		}
 		for _, e := range after.Orphans(group.Source) {
-			if predicateOf(e.Fact) == group.Predicate && fit(before.policy, e.Fact) == nil {
+			if predicateOf(e.Fact) == group.Predicate && fit(before.policy, group.Source, e.Fact) == nil {
 				return &OrphanError{group}
 			}
 		}

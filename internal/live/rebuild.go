@@ -84,7 +84,7 @@ func (s *State) sift(name string, entries iter.Seq2[Entry, error]) (*engine.Sour
 		if err != nil {
 			return nil, err
 		}
-		fits := fit(s.policy, e.Fact) == nil
+		fits := fit(s.policy, name, e.Fact) == nil
 		if l.count(e, fits, 1); !fits {
 			l.orphans.add(e)
 		} else if err := source.Add(e.Fact, 0, e.Until); err != nil {

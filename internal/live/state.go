@@ -207,7 +207,7 @@ func (e *layerEdit) change(change Change) bool {
 		return false
 	}
 	e.latest[key] = change
-	fits := fit(e.before.policy, change.Fact) == nil
+	fits := fit(e.before.policy, e.name, change.Fact) == nil
 	if stated {
 		e.layer.count(old, fits, -1)
 	}

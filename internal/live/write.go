@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -103,6 +104,9 @@ func (s *State) admit(u Update) (_ Update, err error) {
 		if _, stated := s.Find(Written, u.Fact); stated {
 			return u, nil // an orphan can be deleted too
 		}
+	}
+	if err := policy.CheckUnreserved(u.Fact); err != nil {
+		return u, err
 	}
 	// Every store keeps microseconds, so the same writes give the same revision in each.
 	u.Until = u.Until.Truncate(time.Microsecond).UTC()

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/schema"
@@ -43,6 +44,11 @@ type Prepared struct {
 
 // Prepare adds to a question what the policy derives from it. It leaves q.Facts as they are.
 func (p *Policy) Prepare(q Question) (Prepared, error) {
+	for _, fact := range q.Facts {
+		if err := CheckUnreserved(fact); err != nil {
+			return Prepared{}, fmt.Errorf("%w: %w", engine.ErrRequest, err)
+		}
+	}
 	facts, err := p.Trees.WithParents(q.Resource, q.Facts)
 	if err != nil {
 		return Prepared{}, err

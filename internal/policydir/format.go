@@ -17,11 +17,11 @@ type format struct {
 // formats are compiled in this order, so one may use what an earlier one put in the policy.
 // constraintsFormat stays last.
 var formats = []*format{
+	&schemaFormat,
 	&datalogFormat,
 	&csvFormat,
 	&tsvFormat,
 	&sxFormat,
-	&schemaFormat,
 	&relationshipsFormat,
 	&routesFormat,
 	&peersFormat,

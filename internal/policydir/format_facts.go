@@ -4,6 +4,7 @@ import (
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/factfile"
 	"github.com/rose-ash/pdp/internal/policy"
+	"github.com/rose-ash/pdp/internal/schema"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -14,37 +15,40 @@ var (
 	sxFormat      = format{pattern: "*.sx", compile: sourcePerFile(parseSX)}
 )
 
-// sourcePerFile compiles a format in which each file is one source, whatever other files say.
-func sourcePerFile(parse func(name string, text []byte) (*engine.Source, diag.List, error)) func(*build, []*file) error {
+// sourcePerFile compiles a format in which each file is one source, whatever other files but the schema say.
+func sourcePerFile(parse func(name string, text []byte, s *schema.Schema) (*engine.Source, diag.List, error)) func(*build, []*file) error {
 	return func(b *build, files []*file) error {
 		for _, f := range files {
 			if f.size == 0 { // at start-up there is no earlier version to tell what it held
 				b.warn(diag.New(diag.Pos{File: f.path}, "this file is empty, as after a failed write", "write it again, delete it, or leave a comment in it"))
 			}
-			b.addSource(f.path, f.digest, func() (*engine.Source, diag.List, error) {
+			b.addSource(f.path, b.digestWithSchema(f), func() (*engine.Source, diag.List, error) {
 				text, err := f.text()
 				if err != nil {
 					return nil, nil, err
 				}
-				return parse(f.path, text)
+				return parse(f.path, text, b.policy.Schema)
 			})
 		}
 		return nil
 	}
 }
 
-func parseDatalog(name string, text []byte) (*engine.Source, diag.List, error) {
+func parseDatalog(name string, text []byte, s *schema.Schema) (*engine.Source, diag.List, error) {
 	source, err := engine.Parse(name, text)
+	if err == nil && s != nil {
+		err = checkDatalog(name, text, s)
+	}
 	return source, nil, err
 }
 
-func parseTable(name string, text []byte) (*engine.Source, diag.List, error) {
+func parseTable(name string, text []byte, s *schema.Schema) (*engine.Source, diag.List, error) {
 	source := engine.NewSource(name)
-	warnings, err := factfile.ReadTable(name, text, policy.Columns, source.Add)
+	warnings, err := factfile.ReadTable(name, text, policy.Columns, checkedAdd(name, source, s))
 	return source, warnings, err
 }
 
-func parseSX(name string, text []byte) (*engine.Source, diag.List, error) {
+func parseSX(name string, text []byte, s *schema.Schema) (*engine.Source, diag.List, error) {
 	source := engine.NewSource(name)
-	return source, nil, factfile.ReadSX(name, text, source.Add)
+	return source, nil, factfile.ReadSX(name, text, checkedAdd(name, source, s))
 }

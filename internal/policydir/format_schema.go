@@ -1,7 +1,6 @@
 package policydir
 
 import (
-	"crypto/sha256"
 	"slices"
 
 	"github.com/rose-ash/pdp/internal/diag"
@@ -56,7 +55,7 @@ func compileRelationships(b *build, files []*file) error {
 		return diag.New(diag.Pos{File: files[0].path}, "these are relationships, but the policy directory has no schema", "add a *.zed file")
 	}
 	for _, f := range files {
-		b.addSource(f.path, sha256.Sum256(slices.Concat(f.digest[:], compiled.Digest[:])), func() (*engine.Source, diag.List, error) {
+		b.addSource(f.path, b.digestWithSchema(f), func() (*engine.Source, diag.List, error) {
 			text, err := f.text()
 			if err != nil {
 				return nil, nil, err

@@ -119,6 +119,18 @@ func (s *Schema) Check(r *zed.Relationship) error {
 	return err
 }
 
+// CheckStated holds a fact of a file to the schema, if its predicate is one of relationships.
+func (s *Schema) CheckStated(fact engine.Fact, until time.Time) error {
+	if RelationOf(fact[0]) == "" {
+		return nil
+	}
+	r, err := RelationshipOf(fact)
+	if r.Until = until; err != nil {
+		return err
+	}
+	return s.Check(&r)
+}
+
 func (s *Schema) storeFor(r *zed.Relationship, withUntil bool) (*store, error) {
 	member, fault := s.FindMember(r.Set.Object.Type(), r.Set.Relation, diag.Pos{})
 	if fault != nil {

@@ -22,7 +22,7 @@ func (s *Schema) SubjectFact(subject string) engine.Fact {
 		return nil
 	}
 	if typeName, _, isObject := strings.Cut(object, ":"); isObject && s.Member(typeName, relation) != nil {
-		return engine.Fact{subjectSet, subject, object, typeName + "#" + relation}
+		return engine.Fact{SubjectSet, subject, object, typeName + "#" + relation}
 	}
 	return nil
 }

@@ -136,6 +136,31 @@ func TestRelationshipsAreHeldToTheSchema(t *testing.T) {
 	}
 }
 
+func TestRelationshipsInFilesOfFactsAreHeldToTheSchema(t *testing.T) {
+	const good = `"doc#reader@user"(doc:1, user:ann). "doc#guest@user"(doc:1, user:bob) until "2999-01-01T00:00:00Z".` + "\n"
+	load(t, map[string]string{"s.zed": conditionalSchema, "f.dl": good})
+	for _, c := range []struct{ name, text, want string }{
+		{"f.dl", good + `"doc#reader@user"(doc:1, ann).`, `"ann"`},
+		{"f.dl", good + `"doc#reader@user"(doc:1, doc:2).`, "do not fit"},
+		{"f.dl", good + `"doc#guest@user"(doc:1, user:ann).`, "it allows user with expiration"},
+		{"f.dl", good + `"doc#watched@user with abroad"(doc:1, user:ann, "{\"contry\":1}").`, `no parameter "contry"`},
+		{"f.sx", "\n" + `("doc#reader@user" "doc:1" "user:*")`, "do not fit"},
+	} {
+		_, err := policydir.Load(testkit.Dir(t, map[string]string{"s.zed": conditionalSchema, c.name: c.text}))
+		if err == nil || !strings.HasPrefix(err.Error(), c.name+":2:1: ") || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s: got %v, want %q", c.text, err, c.want)
+		}
+	}
+}
+
+func TestARequestCannotPassForASubjectSet(t *testing.T) {
+	p := load(t, map[string]string{"s.zed": conditionalSchema})
+	forged := []engine.Fact{{"subject set", "user:eve", "doc:1", "doc#read"}}
+	if result := decide(p, &decision.Request{Subject: "user:eve", Action: "read", Resource: "doc:1", Facts: forged, At: now}); result.Reason != decision.BadRequest {
+		t.Errorf("got %s", result.Reason)
+	}
+}
+
 func TestAnEditOfOneSchemaFileReachesTheOthers(t *testing.T) {
 	dir := testkit.Dir(t, map[string]string{
 		"a.zed":  "definition doc { relation team: team; permission read = team->member }",

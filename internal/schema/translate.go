@@ -12,7 +12,7 @@ import (
 
 // The predicates that a request answers. The space keeps them apart from any that a user would write.
 const (
-	subjectSet    = "subject set"      // (subject, object, type#relation): the subject is that very set
+	SubjectSet    = "subject set"      // (subject, object, type#relation): the subject is that very set
 	caveatHolds   = "caveat holds"     // (name, stored context)
 	caveatMayHold = "caveat may hold"  // the same, but true too where parameters are missing
 	undecided     = "caveat undecided" // (type#name): never true; asking tells the request that it is conditional
@@ -113,7 +113,7 @@ func (s *Schema) holds(member *zed.Member, b bound, object string) string {
 
 func (t *translator) defineMember(b bound) {
 	t.define(t.predicate(t.member, b), func() []body {
-		itself := body{atom(subjectSet, "S", "R", syntax.Constant(t.member.FullName()))}
+		itself := body{atom(SubjectSet, "S", "R", syntax.Constant(t.member.FullName()))}
 		if t.member.IsPermission() {
 			return append(t.expression(t.member.Expr, b), itself)
 		}
@@ -161,7 +161,7 @@ func (st *store) condition(b bound) string {
 func (t *translator) expression(e *zed.Expr, b bound) (bodies []body) {
 	switch e.Op {
 	case zed.Self:
-		return []body{slices.Concat(body{"S = R"}, hasType(t.member.Type), body{"not " + atom(subjectSet, "S", "_", "_")})}
+		return []body{slices.Concat(body{"S = R"}, hasType(t.member.Type), body{"not " + atom(SubjectSet, "S", "_", "_")})}
 	case zed.Reference:
 		return []body{{t.operand(e, b)}}
 	case zed.Any:

@@ -22,6 +22,7 @@ type premises struct {
 	rules      string // a digest of those
 	predicates []string
 	everyName  bool // a generated rule may range over all names, so any fact can matter
+	statedOnly bool // no rule derives vouch
 }
 
 func premisesOf(state *live.State) premises {
@@ -32,7 +33,7 @@ func premisesOf(state *live.State) premises {
 			byHead[parsed.Head.Predicate] = append(byHead[parsed.Head.Predicate], rule)
 		}
 	}
-	p, reached := premises{rules: state.Digest(nil)}, map[string]bool{"vouch": true}
+	p, reached := premises{rules: state.Digest(nil), statedOnly: len(byHead["vouch"]) == 0}, map[string]bool{"vouch": true}
 	for queue := []string{"vouch"}; len(queue) > 0; queue = queue[1:] {
 		for _, rule := range byHead[queue[0]] {
 			parsed, _ := syntax.ParseRule(rule.Text) // it parsed above
@@ -72,31 +73,68 @@ func (p premises) nextEnd(snapshot *engine.Snapshot, now time.Time) (end time.Ti
 
 // withoutPeers ends every peer's lease. A feed is derived from this instance's own facts alone, or a
 // rule such as vouch :- permit would pass one peer's word on to another, and two instances could keep
-// a withdrawn delegation alive between them.
-func withoutPeers(snapshot *engine.Snapshot) (*engine.Snapshot, error) {
+// a withdrawn delegation alive between them. A feed's lines go too if a user's rule reads them, leases or not.
+func (p premises) withoutPeers(snapshot *engine.Snapshot) (*engine.Snapshot, error) {
 	var changes []engine.Change
-	for statement := range snapshot.Statements(engine.Pattern{Predicate: peers.Lease}, nil) {
-		changes = append(changes, engine.Change{Statement: statement, Withdraw: true})
+	for _, predicate := range []string{peers.Lease, peers.Says} {
+		if predicate == peers.Says && !slices.Contains(p.predicates, predicate) {
+			continue
+		}
+		for statement := range snapshot.Statements(engine.Pattern{Predicate: predicate}, nil) {
+			changes = append(changes, engine.Change{Statement: statement, Withdraw: true})
+		}
 	}
 	return snapshot.Apply(changes...)
 }
 
+// feeds gives a way to list what is vouched to each peer, and says when a premise next ends.
+func (p premises) feeds(from *policy.Policy, now time.Time) (feed func(peer string) (wire.Set, error), nextEnd time.Time) {
+	if p.statedOnly && from.Closed == "" {
+		sets, nextEnd := stated(from.Snapshot, now)
+		return func(peer string) (wire.Set, error) { return sets[peer], sets[peer].CheckSize() }, nextEnd
+	}
+	nextEnd = p.nextEnd(from.Snapshot, now)
+	return func(peer string) (wire.Set, error) { return p.derive(from, peer, now, !nextEnd.IsZero()) }, nextEnd
+}
+
+// stated reads every peer's stated vouch facts in one pass, with no evaluation and no proofs.
+func stated(snapshot *engine.Snapshot, now time.Time) (sets map[string]wire.Set, nextEnd time.Time) {
+	sets = map[string]wire.Set{}
+	for statement := range snapshot.Statements(engine.Pattern{Predicate: "vouch"}, nil) {
+		fact, until := statement.Fact, statement.Origin.Until
+		d := wire.Delegation{Triple: wire.Triple{Subject: fact[2], Action: fact[3], Resource: fact[4]}}
+		if !until.IsZero() {
+			if !until.After(now) {
+				continue
+			}
+			d.Until, nextEnd = sooner(until, wire.LastUntil).UnixMilli(), sooner(nextEnd, until)
+		}
+		switch set := sets[fact[1]]; {
+		case len(set) == 0 || set[len(set)-1].Triple != d.Triple:
+			sets[fact[1]] = append(set, d)
+		case d.Outlasts(set[len(set)-1]): // another source states it too
+			set[len(set)-1] = d
+		}
+	}
+	return sets, nextEnd
+}
+
 // derive lists what is vouched to a peer. timed says that some premise has an until.
 // The names are the snapshot's own memory.
-func derive(p *policy.Policy, peer string, now time.Time, timed bool) (set wire.Set, err error) {
+func (p premises) derive(from *policy.Policy, peer string, now time.Time, timed bool) (set wire.Set, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("internal error: %v", cause)
 		}
 	}()
-	if p.Closed != "" {
-		return nil, errors.New(p.Closed)
+	if from.Closed != "" {
+		return nil, errors.New(from.Closed)
 	}
-	own, err := withoutPeers(p.Snapshot)
+	own, err := p.withoutPeers(from.Snapshot)
 	if err != nil {
 		return nil, err
 	}
-	prepared, err := p.Prepare(policy.Question{At: now}) // with no context, a schema's conditional answers are false
+	prepared, err := from.Prepare(policy.Question{At: now}) // with no context, a schema's conditional answers are false
 	if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,7 @@ type head struct {
 // held is the last good feed of a peer. Its zero value is none. Its maps and slices never change.
 type held struct {
 	head
-	Delegations wire.Set     `json:"delegations"`
+	Delegations wire.Set     `json:"delegations,omitzero"`
 	Withdrawals []withdrawal `json:"withdrawals,omitempty"` // the oldest first
 }
 

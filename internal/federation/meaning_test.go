@@ -1,6 +1,7 @@
 package federation
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,6 +10,8 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/federation/wire"
+	"github.com/rose-ash/pdp/internal/live"
+	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 	"github.com/rose-ash/pdp/pkg/explain"
 )
@@ -128,7 +131,7 @@ func TestUntilComesFromThePremises(t *testing.T) {
 		2030: {"ann": 2040, "cy": 2090, "dee": 1, "fay": 2200},
 		2041: {"bob": 2090, "cy": 2090, "dee": 1, "fay": 2200},
 	} {
-		set, err := derive(state.Policy(), "beta", time.Date(year, 1, 1, 0, 0, 0, 0, time.UTC), true)
+		set, err := premisesOf(state).derive(state.Policy(), "beta", time.Date(year, 1, 1, 0, 0, 0, 0, time.UTC), true)
 		must(t, err)
 		got := map[string]int{}
 		for _, d := range set {
@@ -144,11 +147,57 @@ func TestUntilComesFromThePremises(t *testing.T) {
 }
 
 func TestAPeersWordIsNotPassedOn(t *testing.T) {
-	rules := trusting + "grant(bob, read, stall). vouch(gamma, S, read, stall) :- permit(S, read, stall). vouch(gamma, S, A, R) :- delegate(_, S, A, R)."
+	rules := trusting + "grant(bob, read, stall). vouch(gamma, S, read, stall) :- permit(S, read, stall). vouch(gamma, S, A, R) :- delegate(_, S, A, R)." +
+		"vouch(gamma, S, A, R) :- peer_says(_, S, A, R)."
 	beta, now := newInstance(t, "beta", rules, listing("alpha", "")+listing("gamma", "")), time.Now()
 	hear(t, beta, now, setOf("ann read stall"))
-	set, err := derive(beta.Holder.Policy(), "gamma", now, false)
+	set, err := premisesOf(beta.Holder.State()).derive(beta.Holder.Policy(), "gamma", now, false)
 	if err != nil || !slices.Equal(set, setOf("bob read stall")) || !permits(t, beta, now, "ann read stall") {
 		t.Errorf("got %v, %v", set, err)
+	}
+}
+
+func TestOnlyAFeedSpeaksForAPeer(t *testing.T) {
+	beta, now := newInstance(t, "beta", trusting, listing("alpha", "")), time.Now()
+	hear(t, beta, now, setOf("ann read stall"))
+	lease := beta.Holder.Policy().Peers[0].LeaseFact(9, keyOf("alpha").Public())
+	for _, fact := range []engine.Fact{{"peer_says", "alpha", "eve", "read", "stall"}, lease} {
+		if _, err := beta.Holder.Policy().Prepare(policy.Question{At: now, Facts: []engine.Fact{fact}}); !errors.Is(err, engine.ErrRequest) {
+			t.Errorf("a request may bring %s: %v", fact, err)
+		}
+		update := live.Update{Op: live.Touch, Entry: live.Entry{Fact: fact}}
+		if _, err := beta.Holder.State().Vet([]live.Update{update}, now); err == nil {
+			t.Errorf("%s may be written", fact)
+		}
+		_, err := beta.Holder.Apply(live.Written, []live.Change{update.Change()}) // as a row written by SQL arrives
+		must(t, err)
+	}
+	if !permits(t, beta, now, "ann read stall") || permits(t, beta, now, "eve read stall") || permits(t, beta, now.Add(time.Hour), "ann read stall") {
+		t.Error("a stored fact passed for the peer's word, or for its heartbeat")
+	}
+}
+
+func TestStatedFeedsEqualDerivedOnes(t *testing.T) {
+	const facts = `vouch(beta, cy, read, doc) until "2045-01-01T00:00:00Z". vouch(beta, dee, read, doc). vouch(gamma, eve, read, doc).
+		vouch(beta, 10, read, doc) until "2020-01-01T00:00:00Z". vouch(beta, 9, read, doc) until "2040-01-01T00:00:00Z".
+		vouch(beta, fay, read, doc) until "2250-01-01T00:00:00Z". vouch(beta, gil, read, doc) until "2050-01-01T00:00:00Z".`
+	now := time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+	var changes []live.Change
+	for subject, years := range map[string]int{"ann": 3, "cy": 30, "dee": 5, "gil": 7, "10": 8} {
+		changes = append(changes, live.Change{Entry: live.Entry{Fact: engine.Fact{"vouch", "beta", subject, "read", "doc"}, Until: now.AddDate(years, 0, 0)}})
+	}
+	var sets []wire.Set
+	for _, rule := range []string{"", "vouch(beta, U, read, doc) :- member_of(U, nobody)."} {
+		holder := newInstance(t, "alpha", facts+rule, listing("beta", "")).Holder
+		_, err := holder.Apply(live.Written, changes)
+		must(t, err)
+		feed, end := premisesOf(holder.State()).feeds(holder.Policy(), now)
+		set, err := feed("beta")
+		if sets = append(sets, set); err != nil || len(set) != 7 || !end.Equal(now.AddDate(3, 0, 0)) {
+			t.Errorf("with %q: got %v until %s, %v", rule, set, end, err)
+		}
+	}
+	if !slices.Equal(sets[0], sets[1]) {
+		t.Errorf("stated %v, derived %v", sets[0], sets[1])
 	}
 }

@@ -98,11 +98,12 @@ func (s *Sender) refresh() time.Time {
 		return s.nextEnd
 	}
 	p := state.Policy()
-	s.derived, s.nextEnd = digest, s.premises.nextEnd(p.Snapshot, now)
+	vouchedTo, nextEnd := s.premises.feeds(p, now)
+	s.derived, s.nextEnd = digest, nextEnd
 	feeds := map[string]outgoing{}
 	for _, peer := range p.Peers {
 		feed := s.feedOf(peer.Name)
-		if content, err := derive(p, peer.Name, now, !s.nextEnd.IsZero()); err == nil {
+		if content, err := vouchedTo(peer.Name); err == nil {
 			feed = feed.next(content)
 		} else {
 			if feed.err == nil {

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -74,9 +75,25 @@ func readFile[T sentFile | headFile | feedFile](path string) (content T, err err
 	return content, nil
 }
 
+// encode appends a feed's delegations itself, since encoding/json would spend longer checking them
+// than it takes to write them.
+func encode[T sentFile | headFile | feedFile](content T) ([]byte, error) {
+	feed, isFeed := any(content).(feedFile)
+	if !isFeed {
+		return json.Marshal(content)
+	}
+	delegations, err := feed.Delegations.MarshalJSON()
+	feed.Delegations = nil
+	rest, restErr := json.Marshal(feed)
+	if err := errors.Join(err, restErr); err != nil {
+		return nil, err
+	}
+	return slices.Concat(rest[:len(rest)-1], []byte(`,"delegations":`), delegations, []byte("}")), nil
+}
+
 // writeFile replaces a file whole, so that a reader or a crash never meets half of it.
 func writeFile[T sentFile | headFile | feedFile](path string, content T, durable bool) error {
-	text, err := json.Marshal(content)
+	text, err := encode(content)
 	if err == nil {
 		err = os.MkdirAll(filepath.Dir(path), 0o700)
 	}

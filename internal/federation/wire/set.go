@@ -63,11 +63,15 @@ type Set []Delegation
 
 // Find looks a triple up.
 func (s Set) Find(triple Triple) (Delegation, bool) {
-	at, found := slices.BinarySearchFunc(s, triple, func(d Delegation, t Triple) int { return d.Compare(t) })
+	at, found := s.search(triple)
 	if !found {
 		return Delegation{}, false
 	}
 	return s[at], true
+}
+
+func (s Set) search(triple Triple) (at int, found bool) {
+	return slices.BinarySearchFunc(s, triple, func(d Delegation, t Triple) int { return d.Compare(t) })
 }
 
 // Digest names the set's content.
@@ -133,17 +137,23 @@ func (s Set) Diff(next Set) (delta Delta) {
 
 // Apply gives the set with the removals made, and then the additions.
 func (s Set) Apply(delta Delta) Set {
-	next, added := make(Set, 0, len(s)+len(delta.Add)), delta.Add
-	for _, d := range s {
-		for len(added) > 0 && added[0].Compare(d.Triple) < 0 {
-			next, added = append(next, added[0]), added[1:]
-		}
-		replaced := len(added) > 0 && added[0].Triple == d.Triple
-		if _, removed := delta.Remove.Find(d.Triple); !removed && !replaced {
-			next = append(next, d)
+	next, added, removed := make(Set, 0, len(s)+len(delta.Add)), delta.Add, delta.Remove
+	passOver := func(triple Triple) {
+		at, found := s.search(triple)
+		if next, s = append(next, s[:at]...), s[at:]; found {
+			s = s[1:]
 		}
 	}
-	return append(next, added...)
+	for len(added)+len(removed) > 0 {
+		if len(added) == 0 || len(removed) > 0 && removed[0].Compare(added[0].Triple) <= 0 {
+			passOver(removed[0].Triple)
+			removed = removed[1:]
+		} else {
+			passOver(added[0].Triple)
+			next, added = append(next, added[0]), added[1:]
+		}
+	}
+	return append(next, s...)
 }
 
 // MarshalJSON does without reflection, since a stored feed is written whole before each change comes into force.

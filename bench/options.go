@@ -35,7 +35,7 @@ func parseOptions(args []string) (options, error) {
 	choiceFlag(flags, &o.contenders, "contenders", "who takes part", append(slices.Sorted(maps.Keys(catalog)), peerNames...))
 	sizeFlag(flags, &o.facts, "facts", "1M", "facts in the workload")
 	sizeFlag(flags, &o.largeFacts, "large-facts", "10M", "facts in the scale suite's large workload")
-	sizeFlag(flags, &o.serverFacts, "server-facts", "100k", "facts in the grpc and envoy suites")
+	sizeFlag(flags, &o.serverFacts, "server-facts", "100k", "facts in the grpc and envoy suites, and delegations in the larger feed")
 	flags.Uint64Var(&o.seed, "seed", 1, "seed of the workloads")
 	flags.IntVar(&o.rounds, "rounds", 15, "rounds of in-process checks; slower measurements take a third as many")
 	flags.DurationVar(&o.turn, "turn", 200*time.Millisecond, "a contender's time in each round; a server gets five times as long")

@@ -26,7 +26,12 @@ func (b *bench) startWritable(name string, w workload.Workload, flags ...string)
 
 // writeGrant creates or deletes the grant that would allow a check, and says how long that took.
 func (s *pdpServer) writeGrant(op string, c workload.Check) (time.Duration, error) {
-	fact, _ := json.Marshal([]string{"grant", c.Subject, c.Action, c.Resource}) // strings always encode
+	return s.write(op, "grant", c.Subject, c.Action, c.Resource)
+}
+
+// write creates or deletes one fact, and says how long that took.
+func (s *pdpServer) write(op string, names ...string) (time.Duration, error) {
+	fact, _ := json.Marshal(names) // strings always encode
 	body := fmt.Appendf(nil, `{"updates": [{"op": %q, "fact": %s}]}`, op, fact)
 	request, err := http.NewRequest(http.MethodPost, "http://"+s.api.Addr()+"/v1/facts", bytes.NewReader(body))
 	if err != nil {

@@ -31,8 +31,7 @@ func Parse(name string, text []byte) (*Trees, error) {
 	}
 	file := yamlfile.Parse(name, text)
 	top := file.Root().Fields("version", "trees")
-	if version := top.Get("version"); version.Present() && version.Text() != "1" {
-		version.Fail("this pdp reads version 1 of constraints.yaml, not "+diag.Quote(version.Text()), "upgrade pdp")
+	if !top.IsVersion1("constraints.yaml") {
 		return nil, file.Err()
 	}
 	t, p := &Trees{file: name, byName: map[string]*tree{}}, parser{lines: bytes.Split(text, []byte("\n"))}

@@ -48,8 +48,7 @@ var reasons = []string{
 func parseCases(name string, text []byte) (*caseFile, error) {
 	file := yamlfile.Parse(name, text)
 	top := file.Root().Fields("version", "policy", "at", "cases")
-	if version := top.Get("version"); version.Present() && version.Text() != "1" {
-		version.Fail("this pdp reads version 1 of test files, not "+diag.Quote(version.Text()), "upgrade pdp")
+	if !top.IsVersion1("test files") {
 		return nil, file.Err()
 	}
 	parsed, at := &caseFile{policy: top.Get("policy").Text()}, parseTime(top.Get("at"), time.Time{})

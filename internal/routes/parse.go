@@ -16,8 +16,7 @@ const maxRoutes = 10_000
 func Parse(name string, text []byte, readFile func(path string) ([]byte, error)) (*Table, error) {
 	file := yamlfile.Parse(name, text)
 	top := file.Root().Fields("version", "subject", "anonymous", "everyone", "authenticated", "proof_header", "cors_preflight", "routes")
-	if version := top.Get("version"); version.Present() && version.Text() != "1" {
-		version.Fail("this pdp reads version 1 of routes.yaml, not "+diag.Quote(version.Text()), "upgrade pdp")
+	if !top.IsVersion1("routes.yaml") {
 		return nil, file.Err()
 	}
 	t := &Table{

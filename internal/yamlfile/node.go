@@ -178,6 +178,16 @@ func (f Fields) Lacks(cause, remedy string) {
 	}
 }
 
+// IsVersion1 checks the optional key version of a file's top level. what names the kind of file.
+func (f Fields) IsVersion1(what string) bool {
+	version := f.Get("version")
+	if version.Present() && version.Text() != "1" {
+		version.Fail("this pdp reads version 1 of "+what+", not "+diag.Quote(version.Text()), "upgrade pdp")
+		return false
+	}
+	return true
+}
+
 func choose(word string, words []string) string {
 	if nearest := diag.Nearest(word, slices.Values(words)); nearest != "" {
 		return "did you mean " + nearest + "?"

@@ -63,7 +63,11 @@ var IsName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._:@/-]{0,63}$`).MatchStr
 func Parse(name string, text []byte, open func(name string) ([]byte, error)) (List, error) {
 	file := yamlfile.Parse(name, text)
 	var list List
-	for _, node := range file.Root().Fields("peers").Need("peers", "[]").List() {
+	top := file.Root().Fields("version", "peers")
+	if !top.IsVersion1("peers.yaml") {
+		return nil, file.Err()
+	}
+	for _, node := range top.Need("peers", "[]").List() {
 		list = append(list, list.parsePeer(node, open))
 	}
 	return list, file.Err()

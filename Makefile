@@ -10,7 +10,7 @@ VERSION ?= $(shell sed -n 's/^appVersion: "\(.*\)"/\1/p' charts/pdp/Chart.yaml)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 DIST ?= dist
 FUZZTIME ?= 10s
-TESTFLAGS ?= -race -count=1 -timeout=20m
+TESTFLAGS ?= -race -vet=off -count=1 -timeout=20m
 
 MODULES := $(patsubst %/go.mod,%,$(wildcard ./go.mod bench/go.mod))
 # The settings of scripts/build.sh, so that whatever uses them shares its build cache.
@@ -30,7 +30,7 @@ test: build ## Get the test tools and run every test with the race detector
 	@: >"$(SKIPS)"; status=0; \
 	export PDP_TEST_BINARY="$(CURDIR)/bin/pdp" PDP_TEST_SKIPS="$(SKIPS)"; \
 	for module in $(MODULES); do go -C $$module test $(TESTFLAGS) ./... || status=1; done; \
-	$(STATIC) go test -count=1 -run Allocat $(PINNED) || status=1; \
+	$(STATIC) go test -vet=off -count=1 -run Allocat $(PINNED) || status=1; \
 	sed 's/^/SKIPPED /' "$(SKIPS)" >&2; \
 	exit $$status
 

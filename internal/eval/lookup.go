@@ -65,9 +65,9 @@ func (m *Machine) attempt(allowance int, predicate *plan.Predicate, args []ID, c
 // scanner checks names in order.
 type scanner struct {
 	Question
-	names store.Names
-	args  []ID
-	found []ID
+	names  store.Names
+	args   []ID
+	found  []ID
 	gained int // in its last turn
 }
 

@@ -2,6 +2,8 @@ package store
 
 import (
 	"hash/maphash"
+	"runtime"
+	"slices"
 	"time"
 	"unsafe"
 
@@ -40,7 +42,13 @@ func room[T byte | uint32 | ID](list []T, more int) []T {
 	if len(list)+more <= cap(list) {
 		return list
 	}
-	return append(make([]T, 0, 2*cap(list)+more), list...)
+	grown := make([]T, 0, 2*cap(list)+more)
+	// One copy cannot be preempted, so a long one would hold up a collection and every request behind that.
+	for part := range slices.Chunk(list, 1<<15) {
+		grown = append(grown, part...)
+		runtime.Gosched()
+	}
+	return grown
 }
 
 // Table is a batch's facts of one predicate and arity.

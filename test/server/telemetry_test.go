@@ -177,7 +177,7 @@ func TestMetrics(t *testing.T) {
 	testkit.Get(t, base+"/posts/1", "x-user", "ann")
 	testkit.Get(t, base+"/posts/1", "x-user", "ann")
 	testkit.Get(t, base+"/posts/clients-text", "Host", "clients-text")
-	testkit.Do(t, "clients-text", base+"/clients-text", nil, "x-user", "clients-text")
+	testkit.Do(t, "CLIENTS-TEXT", base+"/clients-text", nil, "x-user", "clients-text")
 	testkit.Get(t, s.API("/v1/check?subject=clients-text&action=clients-text&resource=clients-text"))
 
 	for series, want := range map[string]float64{
@@ -194,7 +194,7 @@ func TestMetrics(t *testing.T) {
 		}
 	}
 	page := testkit.Get(t, s.Health("/metrics")).Body
-	if strings.Contains(page, "clients-text") {
+	if strings.Contains(strings.ToLower(page), "clients-text") {
 		t.Error("a client's text became a label")
 	}
 	lint := exec.Command(testkit.Tool(t, "promtool"), "check", "metrics")

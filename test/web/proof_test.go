@@ -139,7 +139,7 @@ func lookUps(p *tab) {
 	p.mentions(".verdict", "user:ann may edit post:seed-swap")
 
 	p.click("nav a", "Resources")
-	p.shows(".results a", "post:agm-minutes", "post:seed-swap", "post:welcome", "section:members", "section:news", "site:blog")
+	p.shows(".results a", "db:/theme", "post:agm-minutes", "post:seed-swap", "post:welcome", "section:members", "section:news", "site:blog")
 
 	p.visit("#subjects?action=climb&resource=ladder")
 	p.shows("#result h2", "2,001 subjects")

@@ -145,6 +145,9 @@ func (m *Machine) release(t *table) { m.spare = append(m.spare, t) }
 
 // Holds reports whether a fact holds.
 func (m *Machine) Holds(predicate *plan.Predicate, args []ID) bool {
+	if predicate.Ground.Strategy == plan.Joins { // no rule waits for this answer, and those of its parts are remembered
+		return m.firstOfClauses(predicate.Ground, args)
+	}
 	return m.first(predicate.Ground, args)
 }
 

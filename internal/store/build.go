@@ -212,6 +212,8 @@ func (b *builder) layOut() error {
 			base.enterRecords()
 		}
 	})
+	useHugePages(base.slab)
+	useHugePages(base.slots)
 	return nil
 }
 

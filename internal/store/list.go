@@ -58,6 +58,10 @@ func (v *View) NamesCost() int { return v.store.added.count + len(v.names) }
 
 // Next returns the next name, or Unit at the end.
 func (n *Names) Next() ID {
+	const ahead = 8
+	if len(n.base) > ahead {
+		n.view.Prefetch(n.base[ahead])
+	}
 	from := &n.base
 	if len(n.added) > 0 && (len(n.base) == 0 || n.view.Compare(n.added[0], n.base[0]) < 0) {
 		from = &n.added

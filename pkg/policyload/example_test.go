@@ -12,10 +12,10 @@ import (
 	"github.com/rose-ash/pdp/pkg/policyload"
 )
 
-func mayEdit(policy *policyload.Policy, subject, resource string) bool {
+func mayEditPost(policy *policyload.Policy, subject string) bool {
 	session := policy.Snapshot.Begin(engine.Request{At: time.Now()})
 	defer session.Close()
-	allowed, err := session.Holds(engine.Fact{"permit", subject, "edit", resource})
+	allowed, err := session.Holds(engine.Fact{"permit", subject, "edit", "post:1"})
 	return allowed && err == nil
 }
 
@@ -31,7 +31,7 @@ func ExampleLoad() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(mayEdit(policy, "user:ann", "post:1"), mayEdit(policy, "user:bob", "post:1"))
+	fmt.Println(mayEditPost(policy, "user:ann"), mayEditPost(policy, "user:bob"))
 	// Output: true false
 }
 
@@ -60,14 +60,14 @@ func ExampleWatch() {
 		return
 	}
 	defer watcher.Close()
-	fmt.Println("at first:", mayEdit(<-swapped, "user:ann", "post:1"))
+	fmt.Println("at first:", mayEditPost(<-swapped, "user:ann"))
 
 	save(filepath.Join(dir, "bans.dl"), "deny(user:ann, edit, site:blog).\n")
-	fmt.Println("after a ban:", mayEdit(<-swapped, "user:ann", "post:1"))
+	fmt.Println("after a ban:", mayEditPost(<-swapped, "user:ann"))
 
 	save(filepath.Join(dir, "bans.dl"), "deny(user:ann, edit\n")
 	fmt.Println("refused:", <-failed != nil)
-	fmt.Println("after a bad edit:", mayEdit(watcher.Policy(), "user:ann", "post:1"), watcher.Err() != nil)
+	fmt.Println("after a bad edit:", mayEditPost(watcher.Policy(), "user:ann"), watcher.Err() != nil)
 	// Output:
 	// at first: true
 	// after a ban: false

@@ -105,7 +105,8 @@ func before(rights []uint32, limit uint32) int {
 
 // climb queues and marks start and all that is above it.
 func (g *Graph) climb(start uint32) {
-	queue, seen := append(g.queue[:0], start), g.seen
+	queue, seen := g.queue[:0], g.seen
+	queue = append(queue, start)
 	seen[start/64] |= 1 << (start % 64)
 	for i := 0; i < len(queue); i++ {
 		parents, _ := g.row(queue[i])

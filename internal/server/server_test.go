@@ -105,7 +105,7 @@ func TestTheCollectorFollowsTheHeap(t *testing.T) {
 		return sample[0].Value.Uint64()
 	}
 	large := make([]byte, 80<<20)
-	testkit.Eventually(t, "a tight setting for a large heap", func() bool { return percent() == 50 })
+	testkit.Eventually(t, "a tight setting for a large heap", func() bool { return percent() <= 20 })
 	runtime.KeepAlive(large)
 	testkit.Eventually(t, "a loose setting for a small heap", func() bool { return percent() > 100 })
 }

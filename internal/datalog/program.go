@@ -16,6 +16,7 @@ type Program struct {
 	byHead  map[string][]Rule
 	reads   map[string][]string // the predicates that the rules of each head read
 	readers map[string][]string // the heads of the rules that read each predicate
+	vetoes  []string
 }
 
 // NewProgram indexes rules.
@@ -30,6 +31,10 @@ func NewProgram(rules []Rule) *Program {
 				p.readers[literal.Predicate] = append(p.readers[literal.Predicate], head)
 			}
 		}
+	}
+	p.vetoes = []string{"eff_deny"}
+	if p.IsRead(NotPermit) {
+		p.vetoes = append(p.vetoes, NotPermit)
 	}
 	return p
 }
@@ -115,12 +120,5 @@ func (l Literal) Variables(isBound func(name string) bool) (names []string) {
 	return names
 }
 
-var vetoes = []string{"eff_deny", NotPermit}
-
 // Vetoes names the predicates of a policy that overrule every permit.
-func (p *Program) Vetoes() []string {
-	if p.IsRead(NotPermit) {
-		return vetoes
-	}
-	return vetoes[:1]
-}
+func (p *Program) Vetoes() []string { return p.vetoes }

@@ -68,10 +68,11 @@ func (p *Proof) Reset() {
 // write fills the proof from the evaluator's derivation, converting IDs to names.
 func (p *Proof) write(derivation eval.Proof, machine *eval.Machine) {
 	view := &machine.View
+	p.Steps = append(p.Steps, make([]Step, derivation.Len())...)
 	for number := range derivation.Len() {
 		firstName, firstPremise := len(p.names), len(p.premises)
 		node, args, premises := derivation.Step(number, p.premises)
-		p.Steps, p.premises = append(p.Steps, Step{}), premises
+		p.premises = premises
 		step := &p.Steps[number]
 		if len(premises) > firstPremise {
 			step.From = premises[firstPremise:len(premises):len(premises)]

@@ -9,7 +9,8 @@ import (
 	"github.com/rose-ash/pdp/pkg/engine/internal/plan"
 )
 
-// noAnswer is the memo's value for a First call that failed. Any other is where its answer is kept.
+// noAnswer is the memo's value for a First call that failed. Any other is where its answer is kept. A ground call needs
+// no answer, so a ground walk keeps the arguments of the exit that held, for its proof.
 const noAnswer = unset - 1
 
 // first finds one answer of a First procedure, and leaves it in args.
@@ -28,16 +29,9 @@ func (m *Machine) first(proc *plan.Proc, args []ID) bool {
 	at, isNew := m.memo.entry(proc.Tag, 0, args)
 	if isNew {
 		m.enter(proc)
-		found := m.solveFirst(proc, args)
+		result := m.solveFirst(proc, args)
 		m.leave(proc)
-		result := noAnswer
-		if found && proc.Ground {
-			result = 0
-		} else if found {
-			result = m.memo.keep(args)
-		}
 		m.memo.words[at] = result
-		return found
 	}
 	result := m.memo.words[at]
 	if result == unset {
@@ -49,19 +43,30 @@ func (m *Machine) first(proc *plan.Proc, args []ID) bool {
 	return result != noAnswer
 }
 
-func (m *Machine) solveFirst(proc *plan.Proc, args []ID) bool {
-	switch proc.Strategy {
-	case plan.Walks:
+// solveFirst returns the memo's value for a call.
+func (m *Machine) solveFirst(proc *plan.Proc, args []ID) ID {
+	var found bool
+	switch {
+	case proc.Strategy == plan.Walks && proc.Walk.Back == nil:
 		return m.walkFirst(proc, args)
-	case plan.Fixpoint:
+	case proc.Strategy == plan.Walks:
+		found = m.bothWays(proc.Walk, m.backFrom(proc.Walk.Back, args), args)
+	case proc.Strategy == plan.Fixpoint:
 		answers := m.fixpoint(proc, args)
 		copy(args, answers.rows)
-		return answers.count > 0
-	case plan.Ask:
-		return m.ask(proc.Predicate, args)
+		found = answers.count > 0
+	case proc.Strategy == plan.Ask:
+		found = m.ask(proc.Predicate, args)
 	default:
-		return m.firstOfClauses(proc, args)
+		found = m.firstOfClauses(proc, args)
 	}
+	switch {
+	case !found:
+		return noAnswer
+	case proc.Ground:
+		return 0
+	}
+	return m.memo.keep(args)
 }
 
 func (m *Machine) firstOfClauses(proc *plan.Proc, args []ID) bool {

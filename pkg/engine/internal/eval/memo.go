@@ -28,6 +28,27 @@ func (m *memo) reset() {
 
 // entry returns where in words the key's value is, and whether the entry is new.
 func (m *memo) entry(tag, scope uint32, key []ID) (at int, isNew bool) {
+	slot, hash := m.slot(tag, scope, key)
+	if slot.epoch == m.epoch {
+		return int(slot.at), false
+	}
+	at = len(m.words)
+	*slot, m.count = memoSlot{m.epoch, hash, uint32(at)}, m.count+1
+	m.words = append(m.words, unset, ID(tag), ID(scope))
+	m.words = append(m.words, key...)
+	return at, true
+}
+
+// value gives the key's value, or unset. It makes no entry.
+func (m *memo) value(tag, scope uint32, key []ID) ID {
+	if slot, _ := m.slot(tag, scope, key); slot.epoch == m.epoch {
+		return m.words[slot.at]
+	}
+	return unset
+}
+
+// slot returns where a key is filed, or would be.
+func (m *memo) slot(tag, scope uint32, key []ID) (*memoSlot, uint32) {
 	if 2*m.count >= len(m.slots) {
 		m.grow()
 	}
@@ -37,15 +58,11 @@ func (m *memo) entry(tag, scope uint32, key []ID) (at int, isNew bool) {
 	for ; m.slots[i].epoch == m.epoch; i = (i + 1) & mask {
 		if slot := m.slots[i]; slot.hash == hash {
 			if e := m.words[slot.at:]; e[1] == ID(tag) && e[2] == ID(scope) && slices.Equal(e[3:3+len(key)], key) {
-				return int(slot.at), false
+				break
 			}
 		}
 	}
-	at = len(m.words)
-	m.slots[i], m.count = memoSlot{m.epoch, hash, uint32(at)}, m.count+1
-	m.words = append(m.words, unset, ID(tag), ID(scope))
-	m.words = append(m.words, key...)
-	return at, true
+	return &m.slots[i], hash
 }
 
 // keep stores words that are no entry, and returns where they are.

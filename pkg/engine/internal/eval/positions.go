@@ -16,7 +16,7 @@ type filedPosition struct {
 	position int32
 }
 
-const firstSlots = 64
+const firstSlots = 128
 
 // reset empties the table, and gives it at least so many slots.
 func (p *positions) reset(slots int) {
@@ -29,10 +29,13 @@ func (p *positions) reset(slots int) {
 // whether a value is in its first slot.
 func (p positions) holds(values int) bool { return 4*values <= len(p.slots) }
 
-// slot returns where a value is filed, or would be. Names of one kind have evenly spaced IDs, which
-// the top bits of a multiple of the golden ratio spread with hardly a collision.
+// firstSlot is where the search for a value begins. Names of one kind have evenly spaced IDs, which the top bits of a
+// multiple of the golden ratio spread with hardly a collision.
+func (p positions) firstSlot(id ID) int { return int(uint32(id) * (golden >> 32) >> (p.shift & 31)) }
+
+// slot returns where a value is filed, or would be.
 func (p positions) slot(id ID) *filedPosition {
-	for at := int(uint32(id) * (golden >> 32) >> (p.shift & 31)); ; at++ {
+	for at := p.firstSlot(id); ; at++ {
 		if slot := &p.slots[at&(len(p.slots)-1)]; slot.key == ^id || slot.key == 0 {
 			return slot
 		}
@@ -55,4 +58,17 @@ func (p positions) of(id ID) int {
 		return int(slot.position)
 	}
 	return -1
+}
+
+// skipFiled passes over the leading rows of edges that lead to a filed value, as nearly all do in a dense graph.
+// It is kept out of its caller so that the loop stays in the processor's registers.
+//
+//go:noinline
+func (p positions) skipFiled(rows []ID) []ID {
+	for i := 0; i < len(rows); i += 2 {
+		if id := rows[i]; p.slots[p.firstSlot(id)].key != ^id && p.slot(id).key == 0 {
+			return rows[i:]
+		}
+	}
+	return nil
 }

@@ -248,9 +248,7 @@ func (m *Machine) deriveWalk(number int32, proc *plan.Proc, start []ID) {
 			return
 		}
 	}
-	exit, end := m.begin(walk, start)
-	m.meet(walk, exit, 0, start, end, nil)
-	at := m.frame(len(start))
+	end, at := m.exitOf(proc, start), m.frame(len(start))
 	copy(at, start)
 	if walk.Set != nil {
 		m.nearest(walk, start, end)
@@ -261,6 +259,18 @@ func (m *Machine) deriveWalk(number int32, proc *plan.Proc, start []ID) {
 	}
 	clause, registers := m.clauses(proc.Predicate.Separable.Exit.Ground, end, nil)
 	m.conclude(number, clause.Rule, registers, -1, 0)
+}
+
+// exitOf returns a frame with the arguments of the first exit that holds, for a ground walk that is known to succeed.
+func (m *Machine) exitOf(proc *plan.Proc, start []ID) []ID {
+	if kept := m.memo.value(proc.Tag, 0, start); kept < noAnswer && proc.Walk.Back == nil {
+		end := m.frame(len(start))
+		copy(end, m.memo.words[kept:])
+		return end
+	}
+	exit, end := m.begin(proc.Walk, start)
+	m.meet(proc.Walk, exit, 0, start, end, nil)
+	return end
 }
 
 // nearest replaces the set's value in end by the nearest one that the exit accepts there.

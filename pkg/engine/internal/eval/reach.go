@@ -11,7 +11,8 @@ type reach struct {
 	seen     positions // of the values
 	expanded int       // how many values have had their steps taken
 	stride   *plan.Stride
-	args     []ID // of a step by rules, with the context filled in
+	tag      uint32 // the stride's, or 0 for a backward walk
+	args     []ID   // of a step by rules, with the context filled in
 	backward
 }
 
@@ -20,27 +21,43 @@ type reached struct {
 	from int32 // its predecessor's position
 }
 
+// fewReaches is how many walks are found by a search of the pool, which is quicker than the memo. Most requests have two.
+const fewReaches = 4
+
 // reachFrom returns the number of the walk that starts at a move's column of tuple.
 func (m *Machine) reachFrom(stride *plan.Stride, tuple []ID) ID {
+	start := tuple[stride.Column]
+	if stride.Proc == nil {
+		for number, r := range m.reaches.all[:min(m.reaches.used, fewReaches)] {
+			if r.tag == stride.Tag && r.values[0].id == start {
+				return ID(number)
+			}
+		}
+		if m.reaches.used < fewReaches {
+			return m.newReach(stride, start, nil)
+		}
+	}
 	top := m.top
 	args := m.stepArgs(stride.Move, tuple)
-	args[0] = tuple[stride.Column]
+	args[0] = start
 	at, isNew := m.memo.entry(stride.Tag, 0, args)
 	if isNew {
-		number, r := m.reaches.take()
-		r.reset(stride)
-		m.visit(r, args[0], -1)
-		if stride.Proc != nil {
-			r.args = append(r.args[:0], args...)
-		}
-		m.memo.words[at] = ID(number)
+		m.memo.words[at] = m.newReach(stride, start, args)
 	}
 	m.top = top
 	return m.memo.words[at]
 }
 
+func (m *Machine) newReach(stride *plan.Stride, start ID, args []ID) ID {
+	number, r := m.reaches.take()
+	r.reset(stride)
+	r.tag, r.args = stride.Tag, append(r.args, args...)
+	m.visit(r, start, -1)
+	return ID(number)
+}
+
 func (r *reach) reset(stride *plan.Stride) {
-	r.values, r.args, r.expanded, r.stride, r.backward = r.values[:0], r.args[:0], 0, stride, backward{}
+	r.values, r.args, r.expanded, r.stride, r.tag, r.backward = r.values[:0], r.args[:0], 0, stride, 0, backward{}
 	r.seen.reset(firstSlots)
 }
 
@@ -72,12 +89,20 @@ const prefetchedRows = 16
 // visitEdges is visit for each row of a scan. It is the inner loop of most checks.
 func (m *Machine) visitEdges(r *reach, rows []ID, from int) {
 	r.reserve(len(rows) / 2)
-	seen, values, prefetches := r.seen, r.values, len(rows) <= 2*prefetchedRows
-	for i := 1; i < len(rows); i += 2 {
-		if id := rows[i-1]; m.View.Holds(rows[i]) && seen.add(id, len(values)) {
-			values = append(values, reached{id, int32(from)})
-			if prefetches {
+	seen, values := r.seen, r.values
+	if len(rows) <= 2*prefetchedRows {
+		for i := 1; i < len(rows); i += 2 {
+			if id := rows[i-1]; m.View.Holds(rows[i]) && seen.add(id, len(values)) {
+				values = append(values, reached{id, int32(from)})
 				m.View.Prefetch(id)
+			}
+		}
+	} else {
+		for len(rows) > 1 {
+			if id := rows[0]; m.View.Holds(rows[1]) && seen.add(id, len(values)) {
+				values, rows = append(values, reached{id, int32(from)}), rows[2:]
+			} else {
+				rows = seen.skipFiled(rows[2:])
 			}
 		}
 	}

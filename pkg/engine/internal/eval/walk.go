@@ -110,19 +110,18 @@ func carryBack(walk *plan.Walk, start, answer []ID) {
 	}
 }
 
-func (m *Machine) walkFirst(proc *plan.Proc, args []ID) bool {
-	if back := proc.Walk.Back; back != nil {
-		return m.bothWays(proc.Walk, m.backFrom(back, args), args)
-	}
-	top := m.top
+// walkFirst is solveFirst for a walk that goes only forwards.
+func (m *Machine) walkFirst(proc *plan.Proc, args []ID) ID {
+	top, result := m.top, noAnswer
 	exit, at := m.begin(proc.Walk, args)
-	found := m.meet(proc.Walk, exit, 0, args, at, nil)
-	if found && !proc.Ground {
-		carryBack(proc.Walk, args, at)
-		copy(args, at)
+	if m.meet(proc.Walk, exit, 0, args, at, nil) {
+		if !proc.Ground {
+			carryBack(proc.Walk, args, at)
+		}
+		result = m.memo.keep(at)
 	}
 	m.top = top
-	return found
+	return result
 }
 
 func (m *Machine) exitAll(walk *plan.Walk, exit *plan.Proc, start, at []ID, out *table) {

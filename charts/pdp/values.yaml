@@ -235,7 +235,7 @@ istio:
   # reaches pdp on the pod's loopback.
   host: pdp.local
   # In sidecar mode, set this if your pod defines Istio's proxy itself. The chart
-  # then does not label the pod for injection.
+  # then neither requests nor requires injection.
   ownProxy: false
   # Deployment mode needs selector or targetRefs. A sidecar protects its own pod.
   # selector has the labels of the pods to protect, which must have Istio's proxy.

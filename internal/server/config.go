@@ -1,6 +1,7 @@
 package server
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -57,6 +58,7 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.apiTokens, "api-tokens", "", "accept the named, scoped tokens whose hashes `FILE` lists")
 	flags.StringVar(&c.healthAddr, "health-addr", "127.0.0.1:9193", "serve /healthz, /readyz and /metrics on `ADDR`")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "let every proxied request through, and record the true decision")
+	flags.Func("istio-status", "refuse to start if `TEXT`, the pod's annotation sidecar.istio.io/status, is empty", requireIstioProxy)
 	c.socketMode = 0o660
 	flags.Var(&c.socketMode, "socket-mode", "give Unix sockets the permissions `MODE`")
 	c.tls.addFlags(flags)
@@ -68,6 +70,14 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	c.audit.addFlags(flags)
 	c.federation.addFlags(flags)
 	c.spicedb.addFlags(flags)
+}
+
+func requireIstioProxy(status string) error {
+	if status == "" {
+		return errors.New("Istio did not inject its proxy into this pod, so no request would be checked; " + //nolint:staticcheck // a proper name
+			"include pdp.sidecar.istioLabels in the pod's labels, or set istio.ownProxy if the pod defines the proxy itself")
+	}
+	return nil
 }
 
 // choiceFlag declares a flag that takes one of a few words. The first is its default.

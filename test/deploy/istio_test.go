@@ -91,6 +91,30 @@ func TestThePodGetsAProxyThatStartsFirst(t *testing.T) {
 	}
 }
 
+// A selector cannot change, so a new label there would fail helm upgrade.
+func TestTheSidecarsLabelsAreThoseOfTheFirstRelease(t *testing.T) {
+	t.Parallel()
+	example := exampleChart(t)
+	testkit.WriteFiles(t, example, map[string]string{"templates/labels.yaml": `{apiVersion: v1, kind: ConfigMap, metadata: {name: labels},
+  data: {{ include "pdp.sidecar.labels" .Subcharts.pdp | fromYaml | toJson }} }`})
+	got := render(t, example, withIstio).named(t, "ConfigMap", "labels").Data
+	if !reflect.DeepEqual(got, map[string]string{"pdp-instance": "web-pdp"}) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestAPodWithoutAProxyDoesNotStart(t *testing.T) {
+	t.Parallel()
+	example, port := exampleChart(t), freePorts(t)
+	node := newKubelet(t, render(t, example, withIstio, port.set("pdp.")), nil)
+	node.fields = nil
+	refused := testkit.Run(t, node.command(t, testkit.PDP(t), node.release.pod(t).InitContainers[0]))
+	testkit.Contains(t, refused.Stderr, "did not inject", "pdp.sidecar.istioLabels")
+
+	node.release = render(t, example, withIstio, port.set("pdp."), "--set=pdp.istio.ownProxy=true")
+	node.run(t, testkit.PDP(t), node.release.pod(t).InitContainers[0])
+}
+
 func TestAnInjectedProxyOutlastsTheDrain(t *testing.T) {
 	t.Parallel()
 	for set, want := range map[string]string{

@@ -17,33 +17,44 @@ import (
 type kubelet struct {
 	release release
 	secrets map[string]map[string]string // by name, then key
+	fields  map[string]string            // of the pod, by their path in the downward API
 	root    string
 }
 
 func newKubelet(t *testing.T, r release, secrets map[string]map[string]string) *kubelet {
 	t.Helper()
-	return &kubelet{release: r, secrets: secrets, root: t.TempDir()}
+	injected := map[string]string{"metadata.annotations['sidecar.istio.io/status']": `{"initContainers":["istio-proxy"]}`}
+	return &kubelet{release: r, secrets: secrets, fields: injected, root: t.TempDir()}
 }
 
 // run starts program as the container, and waits for all its probes to pass.
 func (k *kubelet) run(t *testing.T, program string, c container) *testkit.Process {
 	t.Helper()
-	k.mount(t, c)
-	cmd := exec.Command(program, c.Args...)
-	cmd.Dir = filepath.Join(k.root, c.WorkingDir)
-	cmd.Env = k.environment(t, c)
-	process := testkit.Start(t, cmd)
+	process := testkit.Start(t, k.command(t, program, c))
 	for _, p := range []probe{c.StartupProbe, c.ReadinessProbe, c.LivenessProbe} {
 		process.Await(t, "the probes of "+c.Name, p.passes)
 	}
 	return process
 }
 
+func (k *kubelet) command(t *testing.T, program string, c container) *exec.Cmd {
+	t.Helper()
+	k.mount(t, c)
+	cmd := exec.Command(program, c.Args...)
+	cmd.Dir = filepath.Join(k.root, c.WorkingDir)
+	cmd.Env = k.environment(t, c)
+	return cmd
+}
+
 func (k *kubelet) environment(t *testing.T, c container) []string {
 	t.Helper()
 	env := []string{} // not nil, which would inherit the test's
 	for _, v := range c.Env {
-		if v.ValueFrom != nil {
+		switch {
+		case v.ValueFrom == nil:
+		case v.ValueFrom.FieldRef != nil:
+			v.Value = k.fields[v.ValueFrom.FieldRef.FieldPath]
+		default:
 			v.Value = k.secret(t, v.ValueFrom.SecretKeyRef.Name, v.ValueFrom.SecretKeyRef.Key)
 		}
 		env = append(env, v.Name+"="+v.Value)

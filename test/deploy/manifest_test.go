@@ -74,6 +74,9 @@ type (
 		Name, Value string
 		ValueFrom   *struct {
 			SecretKeyRef struct{ Name, Key string } `yaml:"secretKeyRef"`
+			FieldRef     *struct {
+				FieldPath string `yaml:"fieldPath"`
+			} `yaml:"fieldRef"`
 		} `yaml:"valueFrom"`
 	}
 	mount struct {

@@ -137,6 +137,12 @@ volumeMounts:
 - name: DOCKER_CONFIG
   value: /pdp/policy
 {{- end }}
+{{- if include "pdp.sidecar.needsInjection" . }}
+{{- /* Istio's injector sets this annotation. Without it pdp does not start, so neither does the unchecked application. */}}
+- name: PDP_ISTIO_STATUS
+  valueFrom:
+    fieldRef: {fieldPath: "metadata.annotations['sidecar.istio.io/status']"}
+{{- end }}
 {{- with .Values.postgres.existingSecret }}
 - name: PDP_POSTGRES
   valueFrom:

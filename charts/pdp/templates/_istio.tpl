@@ -107,11 +107,16 @@ print. Keep "pdp" only if this is the one release in the mesh.
 WARNING: istio.provider is not a DNS label. Istio 1.30 and later deny every
 request for such a provider.
 {{- end }}
-{{- if eq .Values.mode "sidecar" }}
+{{- if include "pdp.sidecar.needsInjection" . }}
 
-WARNING: nothing is checked in a pod that has no istio-proxy container, as when
-injection is disabled for the namespace, or the mesh is ambient and has no
-default injector. In an ambient mesh, use mode=deployment and istio.targetRefs.
+WARNING: nothing is checked in a pod that has no istio-proxy container, so pdp
+refuses to start there. In an ambient or unlabelled namespace, include
+pdp.sidecar.istioLabels in the pod's labels. If the mesh is ambient and has no
+default injector, use mode=deployment and istio.targetRefs.
+{{- else if eq .Values.mode "sidecar" }}
+
+WARNING: nothing is checked in a pod that has no istio-proxy container. With
+istio.ownProxy, pdp cannot tell whether yours has one.
 {{- else if $istio.selector }}
 
 WARNING: nothing is checked unless istio.selector matches pods in the namespace

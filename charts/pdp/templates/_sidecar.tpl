@@ -3,15 +3,25 @@ The templates that another chart includes in its pod, each with .Subcharts.pdp
 as its argument:
 
   pdp.sidecar.labels       under metadata.labels
+  pdp.sidecar.istioLabels  under metadata.labels too, but never in a selector
   pdp.sidecar.annotations  under metadata.annotations
   pdp.sidecar.containers   under spec.initContainers
   pdp.sidecar.volumes      under spec.volumes
 */}}
 
+{{/* Charts use these in selectors, which cannot change, so never add to them. */}}
 {{- define "pdp.sidecar.labels" -}}
 {{ include "pdp.selector" . }}
-{{- /* Without Istio's proxy in the pod, as in an ambient or unlabelled namespace, nothing would ask pdp. */}}
-{{- if and .Values.istio.enabled (not .Values.istio.ownProxy) }}
+{{- end }}
+
+{{/* Not empty if the pod is checked only when Istio injects its proxy. */}}
+{{- define "pdp.sidecar.needsInjection" -}}
+{{- if and .Values.istio.enabled (eq .Values.mode "sidecar") (not .Values.istio.ownProxy) }}true{{ end -}}
+{{- end }}
+
+{{/* In an ambient or unlabelled namespace, Istio injects its proxy only into a pod that asks for it. */}}
+{{- define "pdp.sidecar.istioLabels" -}}
+{{- if include "pdp.sidecar.needsInjection" . -}}
 sidecar.istio.io/inject: "true"
 {{- end }}
 {{- end }}

@@ -12,6 +12,7 @@ spec:
       labels:
         app: {{ .Release.Name }}
         {{- include "pdp.sidecar.labels" .Subcharts.pdp | nindent 8 }}
+        {{- include "pdp.sidecar.istioLabels" .Subcharts.pdp | nindent 8 }}
       annotations:
         kubectl.kubernetes.io/default-container: site
         {{- include "pdp.sidecar.annotations" .Subcharts.pdp | nindent 8 }}

@@ -31,6 +31,8 @@ type OTLP struct {
 
 	// The limits of a request. Each is halved when the collector refuses one, and recovers as it takes others.
 	maxBytes, maxRecords int
+
+	inquiry inquiry
 }
 
 // NewOTLP is configured by the standard OTEL_* variables, which must name an endpoint.
@@ -43,7 +45,7 @@ func NewOTLP(service *resource.Resource) (*OTLP, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &OTLP{transport, settings.timeout, &resourcepb.Resource{}, maxRequest, batchSize}
+	o := &OTLP{transport: transport, timeout: settings.timeout, resource: &resourcepb.Resource{}, maxBytes: maxRequest, maxRecords: batchSize}
 	for _, attribute := range service.Attributes() {
 		o.resource.Attributes = append(o.resource.Attributes, text(string(attribute.Key), attribute.Value.AsString()))
 	}
@@ -57,8 +59,14 @@ func (o *OTLP) Close() error { return o.transport.Close() }
 
 // Send implements Destination. It halves a request that the collector refuses, until one record is to blame.
 func (o *OTLP) Send(ctx context.Context, records []*audit.Record) (Receipt, error) {
-	for brief := false; ; {
-		entries, size, err := o.fill(records, brief)
+	if err := o.awaitCollector(ctx); err != nil {
+		return Receipt{}, err
+	}
+	if o.inquiry.suspect == records[0].Seq && o.inquiry.failures > 0 {
+		return o.retrySuspect(ctx, records)
+	}
+	for brief, sending := false, records; ; {
+		entries, size, err := o.fill(sending, brief)
 		if err != nil {
 			return Receipt{}, err
 		}
@@ -67,7 +75,16 @@ func (o *OTLP) Send(ctx context.Context, records []*audit.Record) (Receipt, erro
 		switch {
 		case err == nil:
 			o.maxRecords, o.maxBytes = min(2*o.maxRecords, batchSize), min(o.maxBytes+size/64, maxRequest)
+			o.inquiry = inquiry{}
 			return receipt, nil
+		case isUnexplained(err):
+			if err := o.beginInquiry(ctx, err); err != nil {
+				return Receipt{}, err
+			}
+			if len(entries) == 1 {
+				return o.suspect(records[0], err)
+			}
+			sending = sending[:len(entries)/2]
 		case !isRefusal:
 			return Receipt{}, err
 		case len(entries) > 1 && refused.tooLarge:
@@ -75,12 +92,16 @@ func (o *OTLP) Send(ctx context.Context, records []*audit.Record) (Receipt, erro
 		case len(entries) > 1:
 			o.maxRecords = len(entries) / 2
 		case !brief && len(records[0].Proof)+len(records[0].Facts) > 0 && refused.tooLarge:
-			records, brief = records[:1], true
+			sending, brief = sending[:1], true
+		case o.refusesAnything(ctx, err):
+			return o.suspect(records[0], err)
 		default:
-			return Receipt{Count: 1, Rejected: 1, Cause: err.Error()}, nil
+			return rejected(err), nil
 		}
 	}
 }
+
+func rejected(cause error) Receipt { return Receipt{Count: 1, Rejected: 1, Cause: cause.Error()} }
 
 // fill encodes the first record, and as many more as the limits allow.
 func (o *OTLP) fill(records []*audit.Record, brief bool) (entries []*logs.LogRecord, size int, err error) {
@@ -107,8 +128,8 @@ func (o *OTLP) export(ctx context.Context, entries []*logs.LogRecord) (Receipt, 
 	}}})
 	// The protocol forbids sending again what a collector has rejected in a partial success.
 	partial := response.GetPartialSuccess()
-	rejected := min(max(0, partial.GetRejectedLogRecords()), int64(len(entries)))
-	return Receipt{Count: len(entries), Rejected: int(rejected), Cause: excerpt(partial.GetErrorMessage())}, err
+	count := min(max(0, partial.GetRejectedLogRecords()), int64(len(entries)))
+	return Receipt{Count: len(entries), Rejected: int(count), Cause: excerpt(partial.GetErrorMessage())}, err
 }
 
 // logRecord leaves out the proof and the request's facts if brief is set, or if they would not fit in a request.

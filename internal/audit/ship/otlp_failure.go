@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,13 +17,19 @@ import (
 )
 
 // refusal is a collector's answer that blames a request's records, so the same request must not be sent again.
-//
-// The protocol would have a client drop its records after other answers too, such as 401, 404 and 500. Those say nothing
-// about the records, and dropping them would lose the whole log to an expired credential. They count as an outage.
 type refusal struct {
 	error
 	tooLarge bool
 }
+
+// unexplained is any other answer that the protocol forbids retrying, such as 401, 404 or 500. The collector, pdp's
+// settings or a record may be at fault.
+type unexplained struct {
+	error
+	isInternal bool // the collector blames itself
+}
+
+func (u unexplained) Unwrap() error { return u.error }
 
 // httpFailure is nil if the answer is a receipt.
 func httpFailure(endpoint string, answer *http.Response, body []byte) error {
@@ -39,13 +46,16 @@ func httpFailure(endpoint string, answer *http.Response, body []byte) error {
 		message = details.GetMessage()
 	}
 	err := errors.New(strings.TrimSuffix(fmt.Sprintf("%s answered %s: %s", endpoint, answer.Status, excerpt(message)), ": "))
+	delayed := throttled{err, retryAfter(answer.Header.Get("Retry-After"))}
 	switch answer.StatusCode {
 	case http.StatusRequestEntityTooLarge:
 		return refusal{err, true}
 	case http.StatusBadRequest, http.StatusUnprocessableEntity:
 		return refusal{err, blamesSize(message)}
+	case http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
+		return delayed
 	}
-	return throttled{err, retryAfter(answer.Header.Get("Retry-After"))}
+	return unexplained{delayed, answer.StatusCode >= http.StatusInternalServerError}
 }
 
 // retryAfter reads a number of seconds or a date. Anything else is no pause.
@@ -58,6 +68,8 @@ func retryAfter(header string) time.Duration {
 	}
 	return 0
 }
+
+var retryableCodes = []codes.Code{codes.Canceled, codes.DeadlineExceeded, codes.Aborted, codes.OutOfRange, codes.Unavailable, codes.DataLoss}
 
 func grpcFailure(err error) error {
 	if err == nil {
@@ -72,10 +84,14 @@ func grpcFailure(err error) error {
 	}
 	// A rate limit has the same code as a message that is too large.
 	tooLarge := blamesSize(answer.Message())
-	if answer.Code() == codes.InvalidArgument || answer.Code() == codes.ResourceExhausted && tooLarge {
+	switch code := answer.Code(); {
+	case code == codes.InvalidArgument || code == codes.ResourceExhausted && tooLarge:
 		return refusal{err, tooLarge}
+	case slices.Contains(retryableCodes, code):
+		return err
+	default:
+		return unexplained{err, code == codes.Internal || code == codes.Unknown}
 	}
-	return err
 }
 
 // blamesSize knows how the gRPC libraries and Go's HTTP server word it.

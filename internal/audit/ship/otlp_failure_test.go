@@ -43,15 +43,19 @@ func (p *picky) Export(_ context.Context, request *collector.ExportLogsServiceRe
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.requests++
-	var seqs []int64
-	for _, entry := range request.GetResourceLogs()[0].GetScopeLogs()[0].GetLogRecords() {
-		seqs = append(seqs, entry.GetAttributes()[0].GetValue().GetIntValue())
-	}
+	seqs := seqsOf(request)
 	if slices.ContainsFunc(seqs, p.dislikes) {
 		return nil, status.Error(codes.InvalidArgument, "timestamp\ntoo old")
 	}
 	p.seqs = append(p.seqs, seqs...)
 	return &collector.ExportLogsServiceResponse{}, nil
+}
+
+func seqsOf(request *collector.ExportLogsServiceRequest) (seqs []int64) {
+	for _, entry := range request.GetResourceLogs()[0].GetScopeLogs()[0].GetLogRecords() {
+		seqs = append(seqs, entry.GetAttributes()[0].GetValue().GetIntValue())
+	}
+	return seqs
 }
 
 func (p *picky) ServeHTTP(w http.ResponseWriter, r *http.Request) {

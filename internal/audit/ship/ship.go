@@ -120,14 +120,16 @@ func (s *Shipper) run(ctx context.Context) {
 	backoff := parallel.Backoff{First: firstRetry, Longest: lastRetry}
 	for stopping := s.stopping; ; {
 		settled, changed := s.outbox.Settled()
+		before := s.cursor.Load()
 		err := s.catchUp(ctx, settled)
 		if ctx.Err() != nil || err == nil && stopping == nil {
 			return
 		}
 		var retry <-chan time.Time
-		if err == nil {
+		if err == nil || s.cursor.Load() > before {
 			backoff.Reset()
-		} else {
+		}
+		if err != nil {
 			s.fail(err)
 			changed, retry = nil, time.After(backoff.Next())
 		}

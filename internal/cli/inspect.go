@@ -29,6 +29,8 @@ type bundleDescription struct {
 	Size     int64               `json:"size"`
 	Compiled bool                `json:"compiled"` // for this pdp
 	Files    []bundle.File       `json:"files"`
+
+	MatchesText bool `json:"matches_text,omitempty"` // checked by --recompile
 }
 
 func describeBundle(h *bundle.Header) bundleDescription {
@@ -41,30 +43,39 @@ func describeBundle(h *bundle.Header) bundleDescription {
 func newInspectCommand() *cobra.Command {
 	var loader policyload.Internal
 	var path string
-	var asJSON bool
+	var asJSON, recompile bool
 	cmd := &cobra.Command{
 		Use:   "inspect BUNDLE",
 		Short: "Show what a bundle holds",
 		Long: `Check a bundle's hashes and signatures, and show its revision, its signers and its files.
-BUNDLE is a file, or an https:// or oci:// URL.`,
-		Example: `  pdp inspect policy.bundle
+BUNDLE is a file, or an https:// or oci:// URL.
+
+Servers use the compiled facts and rules, not the text. Before you review the text, use --recompile to check that they match.`,
+		Example: `  pdp inspect policy.bundle --recompile
   pdp inspect oci://registry.example/blog/policy:production --file routes.yaml`,
 		Args: namedArgs("BUNDLE"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return loader.Open(cmd.Context(), args[0], func(b *bundle.Bundle) error {
-				switch err := b.VerifyRest(); {
+				err := b.VerifyRest()
+				if err == nil && recompile {
+					err = loader.Recompile(b)
+				}
+				description := describeBundle(b.Header)
+				description.MatchesText = recompile
+				switch {
 				case err != nil:
 					return err
 				case path != "":
 					return printBundledFile(cmd, b, path)
 				case asJSON:
-					return printJSON(cmd, describeBundle(b.Header))
+					return printJSON(cmd, description)
 				}
-				return printBundle(cmd, describeBundle(b.Header))
+				return printBundle(cmd, description)
 			})
 		},
 	}
 	cmd.Flags().StringVar(&path, "file", "", "print the bundle's file `PATH` instead")
+	cmd.Flags().BoolVar(&recompile, "recompile", false, "compile the bundle's text again, and fail unless it gives the compiled facts and rules")
 	server.AddBundleFlags(cmd.Flags(), &loader.Bundles)
 	addJSONFlag(cmd, &asJSON)
 	cmd.MarkFlagsMutuallyExclusive("file", "json")
@@ -73,8 +84,11 @@ BUNDLE is a file, or an https:// or oci:// URL.`,
 
 func printBundle(cmd *cobra.Command, d bundleDescription) error {
 	compiled := "yes"
-	if !d.Compiled {
+	switch {
+	case !d.Compiled:
 		compiled = "for another version of pdp, so this one compiles its text"
+	case d.MatchesText:
+		compiled = "yes, and it matches the text"
 	}
 	err := printTable(cmd, [][]string{
 		{"name", cmp.Or(d.Name, "-")},

@@ -2,11 +2,13 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -14,11 +16,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rose-ash/pdp/bench/internal/report"
+	"github.com/rose-ash/pdp/bench/internal/wire"
 	"github.com/rose-ash/pdp/bench/internal/workload"
 )
 
 const (
 	largeCallers = 32
+	floodCallers = 128
 	pressureRate = 1000 // proxy checks a second
 	// The chart's memory limit, and the 90% of it that pdp gives to Go.
 	chartLimitMiB, goLimit = 512, "460MiB"
@@ -34,7 +38,7 @@ type largeCall struct {
 	peakMiB           float64
 }
 
-// runPressure measures what large API calls do to proxy checks, and to the server's memory.
+// runPressure measures what large API calls do to proxy checks, and what they and large proxy checks do to the server's memory.
 func runPressure(b *bench) error {
 	s, w, err := b.startUnderLimit()
 	if err != nil {
@@ -70,8 +74,15 @@ func runPressure(b *bench) error {
 		}
 	}
 
+	flood, err := b.floodWithChecks(s, w)
+	if err != nil {
+		return fmt.Errorf("large proxy checks: %w", err)
+	}
+
 	b.Section("Under pressure", "%s facts, audit log off, `GOMEMLIMIT=%s`. Proxy checks arrive at %d a second while %d clients repeat one "+
-		"large API call. The clients share the server's cores. Medians of %d rounds.", report.Count(w.Facts), goLimit, pressureRate, largeCallers, b.fewRounds())
+		"large API call. The clients share the server's cores. Medians of %d rounds. Afterwards %d clients repeat a proxy check of 8 MiB: %d were "+
+		"decided and %d denied for lack of room.", report.Count(w.Facts), goLimit, pressureRate, largeCallers, b.fewRounds(),
+		floodCallers, flood.answered.Load(), flood.refused.Load())
 	rows := [][]string{append(quiet.row("nothing"), "0", "0", "")}
 	peak := 0.0
 	for _, c := range calls {
@@ -83,7 +94,53 @@ func runPressure(b *bench) error {
 		b.AtMost(fmt.Sprintf("p99 beside %d %s ÷ the quiet p99", largeCallers, c.label), c.p99.Median()/quiet.p99.Median(), 5, "×")
 	}
 	b.AtMost("Peak resident memory under those calls", peak, chartLimitMiB, " MiB")
+	b.AtMost(fmt.Sprintf("Peak resident memory under %d proxy checks of 8 MiB at a time", floodCallers), flood.peakMiB, chartLimitMiB, " MiB")
 	return nil
+}
+
+// floodWithChecks measures only memory, since sending that much takes the cores that the server would answer on.
+func (b *bench) floodWithChecks(s *pdpServer, w workload.Workload) (*largeCall, error) {
+	const bodyBytes, connections = 8<<20 - 4096, 8
+	checks, err := w.Checks()
+	if err != nil {
+		return nil, err
+	}
+	request, err := wire.LargeCheck(checks[slices.IndexFunc(checks, func(c workload.Check) bool { return c.Allowed })], bodyBytes)
+	if err = cmp.Or(err, s.ResetPeak()); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	flood, end := &largeCall{}, time.Now().Add(4*b.serverTurn())
+	var callers errgroup.Group
+	for range connections {
+		client, err := wire.Dial(s.port, nil)
+		if err != nil {
+			return nil, err
+		}
+		b.afterSuite(func() { client.Close() })
+		for range floodCallers / connections {
+			callers.Go(func() error {
+				for {
+					allowed, err := client.Send(ctx, request)
+					if allowed {
+						flood.answered.Add(1)
+					} else {
+						flood.refused.Add(1)
+					}
+					if err != nil || time.Now().After(end) && flood.answered.Load() > 0 {
+						return err
+					}
+				}
+			})
+		}
+	}
+	if err := callers.Wait(); err != nil {
+		return nil, s.Blame(err)
+	}
+	memory, err := s.Memory()
+	flood.peakMiB = memory.Peak / (1 << 20)
+	return flood, err
 }
 
 func (b *bench) startUnderLimit() (*pdpServer, workload.Workload, error) {

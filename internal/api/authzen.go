@@ -43,7 +43,7 @@ func (a *API) searchAuthZEN(find lookup.Side) Handler {
 func writeFound(w http.ResponseWriter, r *http.Request, found authzen.Found) error {
 	results := found.Results
 	found.Results = []authzen.Match{}
-	return writeList(w, r, "results", each(results), func() authzen.Found { return found })
+	return writeNames(w, r, results, func(m authzen.Match) string { return m.ID + m.Name }, found)
 }
 
 func (a *API) readAuthZEN(r *http.Request, limits bodyLimits) (json.RawMessage, error) {

@@ -11,6 +11,8 @@ import (
 	"github.com/rose-ash/pdp/internal/api/authzen"
 	"github.com/rose-ash/pdp/internal/datalog"
 	"github.com/rose-ash/pdp/internal/format/strictjson"
+	"github.com/rose-ash/pdp/internal/parallel/allowance"
+	"github.com/rose-ash/pdp/internal/parallel/intake"
 )
 
 // bodyLimits are checked while a body is read. A zero count is no limit.
@@ -53,6 +55,11 @@ func readBody(r *http.Request, limits bodyLimits) ([]byte, error) {
 	c, gauge := callOf(r), strictjson.Gauge{List: limits.list}
 	if err := limits.check(r.ContentLength, &gauge); err != nil {
 		return nil, err
+	}
+	if r.ContentLength > quickBytes {
+		if err := intake.CallOf(r.Context()).Linger(); err != nil {
+			return nil, unreadBody{err}
+		}
 	}
 	body, err := c.receive(r, limits, &gauge)
 	if err != nil {
@@ -101,6 +108,8 @@ func (c *call) receive(r *http.Request, limits bodyLimits, gauge *strictjson.Gau
 			return nil, over
 		case errors.Is(err, io.EOF):
 			return body, nil
+		case errors.Is(err, allowance.ErrBusy):
+			return nil, err
 		case err != nil:
 			return nil, badRequest("the body cannot be read: %v", err)
 		}
@@ -123,6 +132,9 @@ func refuseEarly(w http.ResponseWriter, r *http.Request, problem *Problem) {
 		_, _ = io.CopyN(io.Discard, r.Body, MaxWriteBytes)
 	}
 }
+
+// Busy answers a request for which the server has no room.
+func Busy(w http.ResponseWriter, r *http.Request) { refuseEarly(w, r, problemOf(allowance.ErrBusy)) }
 
 // readJSON reads a body that is one T, and refuses unknown and repeated keys.
 func readJSON[T any](r *http.Request, limits bodyLimits) (T, error) {

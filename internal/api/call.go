@@ -6,6 +6,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/api/tokens"
 	"github.com/rose-ash/pdp/internal/parallel/allowance"
+	"github.com/rose-ash/pdp/internal/parallel/intake"
 )
 
 // call is the state of one call to a route that needs a token.
@@ -38,6 +39,9 @@ func (a *API) admitted(handler Handler, kind allowance.Kind, anyOf ...tokens.Sco
 
 // awaitTurn is awaitToken for a call that may take long. It also waits for a turn on a core.
 func (a *API) awaitTurn(r *http.Request, atLeast string) error {
+	if err := intake.CallOf(r.Context()).Linger(); err != nil {
+		return err
+	}
 	if err := a.awaitToken(r, atLeast); err != nil {
 		return err
 	}

@@ -111,6 +111,21 @@ func splitFrame[Frame any](frame Frame, key string) (head, tail []byte, err erro
 	return text.Bytes()[:at+len(mark)], text.Bytes()[at+len(mark):], nil
 }
 
+// writeNames is writeList for names that are all in memory, where a slow client keeps them.
+func writeNames[Item, Frame any](w http.ResponseWriter, r *http.Request, items []Item, nameOf func(Item) string, frame Frame) error {
+	const perItem = 64
+	size := 0
+	for _, item := range items {
+		size += perItem + len(nameOf(item))
+	}
+	if size > pieceBytes {
+		if err := callOf(r).work.Use(size); err != nil {
+			return err
+		}
+	}
+	return writeList(w, r, "results", each(items), func() Frame { return frame })
+}
+
 func each[T any](items []T) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		for _, item := range items {

@@ -35,7 +35,7 @@ func writePage(w http.ResponseWriter, r *http.Request, page lookup.Page) error {
 	}
 	results := page.Results
 	page.Results = []string{}
-	return writeList(w, r, "results", each(results), func() lookup.Page { return page })
+	return writeNames(w, r, results, func(name string) string { return name }, page)
 }
 
 func (a *API) counting(find lookup.Side) Handler {

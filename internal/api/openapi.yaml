@@ -883,6 +883,11 @@ components:
           type: object
           required: [bytes, held_bytes, waiting, refused]
           properties: {bytes: {type: integer}, held_bytes: {type: integer}, waiting: {type: integer}, refused: {type: integer}}
+        intake:
+          description: The memory that connections and arriving requests share.
+          type: object
+          required: [bytes, held_bytes, refused]
+          properties: {bytes: {type: integer}, held_bytes: {type: integer}, refused: {type: integer}}
         audit: {$ref: "#/components/schemas/AuditStatus"}
         postgres: {$ref: "#/components/schemas/PostgresStatus"}
         peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/format/keyfile"
+	"github.com/rose-ash/pdp/internal/parallel/allowance"
 	"github.com/rose-ash/pdp/internal/policy/live"
 )
 
@@ -19,6 +20,8 @@ type Instance struct {
 	Holder  *live.Holder
 	DataDir string
 	Log     *slog.Logger
+	// Allowance is what a large feed draws on while it is sent or pulled. It may be nil.
+	Allowance *allowance.Allowance
 }
 
 // versionLead is how far a version, which is a time in milliseconds, may run ahead of the clock.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/federation/wire"
+	"github.com/rose-ash/pdp/internal/parallel/allowance"
 	"github.com/rose-ash/pdp/internal/policy/peers"
 )
 
@@ -105,12 +106,17 @@ func (p *puller) pull(ctx context.Context, have head, wait time.Duration) (answe
 	}
 	ctx, cancel := context.WithTimeout(ctx, wait+p.timeout)
 	defer cancel()
-	body, err := p.post(ctx, signed)
+	work := p.Allowance.Start(ctx, allowance.Bulk)
+	defer work.End()
+	body, err := p.post(ctx, signed, work)
 	if err != nil {
 		return answer{}, err
 	}
 	// Freshness uses our own clock and is capped at the end of the wait, so delaying an answer cannot extend a lease.
 	heardAt := sooner(time.Now(), sent.Add(wait)).UTC().Truncate(time.Millisecond)
+	if err := work.Reserve((copiesOfFeed - 1) * len(body)); err != nil {
+		return answer{}, tooBusy(err)
+	}
 	feed, key, err := wire.OpenFeed(body, p.peer.Keys)
 	switch {
 	case errors.Is(err, wire.ErrSignature):
@@ -127,7 +133,22 @@ func (p *puller) pull(ctx context.Context, have head, wait time.Duration) (answe
 	return answer{feed, key, heardAt}, err
 }
 
-func (p *puller) post(ctx context.Context, pull string) (string, error) {
+func tooBusy(err error) error { return fail(local, "there is no room for the feed now: %v", err) }
+
+// reserving is a writer that reserves memory as the bytes arrive, so that a slow peer holds little.
+type reserving struct {
+	io.Writer
+	work *allowance.Work
+}
+
+func (r reserving) Write(p []byte) (int, error) {
+	if err := r.work.Reserve(len(p)); err != nil {
+		return 0, err
+	}
+	return r.Writer.Write(p)
+}
+
+func (p *puller) post(ctx context.Context, pull string, work *allowance.Work) (string, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, p.peer.URL+wire.Path, strings.NewReader(pull))
 	if err != nil {
 		return "", err
@@ -147,12 +168,14 @@ func (p *puller) post(ctx context.Context, pull string) (string, error) {
 	var body strings.Builder
 	size := response.ContentLength
 	if size <= wire.MaxFeedBytes {
-		size, err = io.Copy(&body, io.LimitReader(response.Body, wire.MaxFeedBytes+1))
+		size, err = io.Copy(reserving{&body, work}, io.LimitReader(response.Body, wire.MaxFeedBytes+1))
 		p.received.Add(size)
 	}
 	switch {
 	case size > wire.MaxFeedBytes:
 		return "", fail(oversized, "the answer is larger than %d MiB", wire.MaxFeedBytes>>20)
+	case errors.Is(err, allowance.ErrBusy):
+		return "", tooBusy(err)
 	case err != nil:
 		return "", fail(unreachable, "the answer was cut short: %.300s", err)
 	}

@@ -8,12 +8,17 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/federation/wire"
 	"github.com/rose-ash/pdp/internal/format/keyfile"
+	"github.com/rose-ash/pdp/internal/parallel/allowance"
 )
+
+// copiesOfFeed is about how many times its text a feed takes while it is signed, or verified and parsed.
+const copiesOfFeed = 6
 
 // problem is an RFC 9457 document that refuses a pull.
 type problem struct {
@@ -211,6 +216,13 @@ func (s *Sender) answer(ctx context.Context, w http.ResponseWriter, pull *wire.S
 			return refuse(http.StatusServiceUnavailable, "too many of this peer's pulls are being answered")
 		}
 	}
+	work := s.Allowance.Start(ctx, allowance.Bulk)
+	defer work.End()
+	signing := copiesOfFeed * feed.TextBytes()
+	if work.Reserve(signing) != nil {
+		w.Header().Set("Retry-After", strconv.Itoa(int(allowance.RetryAfter.Seconds())))
+		return refuse(http.StatusServiceUnavailable, "this instance is too busy to send a large feed")
+	}
 	signed, err := feed.Sign(key)
 	if len(signed) > wire.MaxFeedBytes && feed.History != nil {
 		// The largest feeds leave no room. An empty history that ends at its start has the next pull ask for the rest.
@@ -220,8 +232,10 @@ func (s *Sender) answer(ctx context.Context, w http.ResponseWriter, pull *wire.S
 	if err != nil {
 		return refuse(http.StatusInternalServerError, "signing failed: "+err.Error())
 	}
+	work.Release(max(0, signing-len(signed)))
 	w.Header().Set("Content-Type", wire.FeedMIME)
 	w.Header().Set("Content-Length", strconv.Itoa(len(signed)))
-	_, _ = io.WriteString(w, signed) // a puller that has gone will ask again
+	// In pieces, since a writer may copy what it is given.
+	_, _ = io.Copy(w, io.LimitReader(strings.NewReader(signed), int64(len(signed)))) // a puller that has gone will ask again
 	return nil
 }

@@ -54,7 +54,7 @@ func (s *server) startAPI(context.Context) error {
 	s.api.Warnings = append(s.api.Warnings, s.staleFiles)
 	api.AddStatus(s.api.Status, "version", func() string { return s.config.version })
 	api.AddStatus(s.api.Status, "dry_run", func() bool { return s.config.dryRun })
-	s.listenHTTP("api", s.config.apiAddr, api.New(s.api))
+	s.listenHTTP("api", s.config.apiAddr, api.New(s.api), api.Busy)
 	return nil
 }
 

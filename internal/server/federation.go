@@ -38,7 +38,7 @@ func (f *federationConfig) addFlags(flags *pflag.FlagSet) {
 
 func (s *server) startFederation(ctx context.Context) (err error) {
 	f := &federating{federationConfig: s.config.federation}
-	instance := federation.Instance{Name: f.name, Holder: s.active, DataDir: s.config.dataDir, Log: s.log}
+	instance := federation.Instance{Name: f.name, Holder: s.active, DataDir: s.config.dataDir, Log: s.log, Allowance: s.allowance}
 	if f.address != "" || f.name != "" || f.keyFile != "" {
 		if instance.Keys, err = f.identify(ctx, s); err != nil {
 			return err
@@ -53,7 +53,7 @@ func (s *server) startFederation(ctx context.Context) (err error) {
 			return err
 		}
 		s.background(ctx, "deriving peers' feeds", f.sender.Run)
-		web := s.listenHTTP("federation", f.address, f.sender)
+		web := s.listenHTTP("federation", f.address, f.sender, api.Busy)
 		web.MaxHeaderBytes = wire.MaxPullBytes // unauthenticated callers can reach this listener
 		web.ReadTimeout, web.IdleTimeout = readHeaderTimeout+2*wire.MaxWait, writeTimeout
 		web.RegisterOnShutdown(f.sender.Release)

@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection"
@@ -17,6 +16,7 @@ import (
 
 type grpcEndpoint struct {
 	server     *grpc.Server
+	guard      func(net.Listener) net.Listener
 	endStreams context.CancelFunc
 }
 
@@ -24,21 +24,19 @@ type grpcEndpoint struct {
 func (s *server) listenGRPC(name, address string, newServer func(...grpc.ServerOption) *grpc.Server) {
 	s.listeners = append(s.listeners, &listener{name: name, address: address, prepare: func(secure *tls.Config) endpoint {
 		open, endStreams := context.WithCancel(context.Background())
-		options := []grpc.ServerOption{grpc.ConnectionTimeout(readHeaderTimeout), grpc.MaxHeaderListSize(maxHeaderBytes), grpc.StreamInterceptor(endingWith(open))}
-		if secure != nil {
-			options = append(options, grpc.Creds(credentials.NewTLS(secure)))
-		}
+		options, guard := s.intake.Door(callBytes[name]).GuardGRPC(secure)
+		options = append(options, grpc.ConnectionTimeout(readHeaderTimeout), grpc.MaxHeaderListSize(maxHeaderBytes), grpc.StreamInterceptor(endingWith(open)))
 		server, status := newServer(options...), health.NewServer()
 		s.followHealth(open, status, slices.Collect(maps.Keys(server.GetServiceInfo())))
 		grpc_health_v1.RegisterHealthServer(server, status)
 		reflection.Register(server)
 		s.onDrain = append(s.onDrain, status.Shutdown)
-		return grpcEndpoint{server, endStreams}
+		return grpcEndpoint{server, guard, endStreams}
 	}})
 }
 
 func (e grpcEndpoint) serve(socket net.Listener) error {
-	if err := e.server.Serve(socket); !errors.Is(err, grpc.ErrServerStopped) {
+	if err := e.server.Serve(e.guard(socket)); !errors.Is(err, grpc.ErrServerStopped) {
 		return err
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 
+	"github.com/rose-ash/pdp/internal/api"
 	"github.com/rose-ash/pdp/internal/parallel"
 )
 
@@ -22,7 +23,7 @@ func (s *server) startHealth(context.Context) error {
 	router.Get("/readyz", s.serveReadiness)
 	router.Method(http.MethodGet, "/metrics", s.telemetry.Metrics)
 	// In a pod this port is open to the network, and no proxy keeps connections to it.
-	s.listenHTTP("health", s.config.healthAddr, router).IdleTimeout = 2 * time.Minute
+	s.listenHTTP("health", s.config.healthAddr, router, api.Busy).IdleTimeout = 2 * time.Minute
 	return nil
 }
 

@@ -22,6 +22,9 @@ const (
 	maxHeaderBytes = 1 << 20
 )
 
+// callBytes is what a call on each listener holds without asking the allowance: its stack, and a small input and answer.
+var callBytes = map[string]int{"grpc": 16 << 10, "http": 16 << 10, "spicedb": 32 << 10, "api": 64 << 10, "federation": 64 << 10, "health": 256 << 10}
+
 // A listener is one address and what answers there. Its flag is --NAME-addr.
 type listener struct {
 	name    string
@@ -38,9 +41,9 @@ type endpoint interface {
 	close(ctx context.Context) error
 }
 
-// listenHTTP registers an HTTP listener for the flag --NAME-addr. The caller may adjust the returned server until
-// openListeners, the last step of start-up, opens it.
-func (s *server) listenHTTP(name, address string, handler http.Handler) *http.Server {
+// listenHTTP registers an HTTP listener for the flag --NAME-addr. busy answers the requests for which there is no room.
+// The caller may adjust the returned server until openListeners, the last step of start-up, opens it.
+func (s *server) listenHTTP(name, address string, handler http.Handler, busy http.HandlerFunc) *http.Server {
 	web := &http.Server{
 		Handler:           s.closingWhenDraining(handler),
 		ReadHeaderTimeout: readHeaderTimeout,
@@ -54,11 +57,9 @@ func (s *server) listenHTTP(name, address string, handler http.Handler) *http.Se
 		DisableGeneralOptionsHandler: true,
 	}
 	web.Protocols.SetHTTP1(true)
-	web.Protocols.SetHTTP2(true)
-	web.Protocols.SetUnencryptedHTTP2(true)
+	web.Protocols.SetUnencryptedHTTP2(true) // with TLS too, which the intake takes off
 	s.listeners = append(s.listeners, &listener{name: name, address: address, prepare: func(secure *tls.Config) endpoint {
-		web.TLSConfig = secure
-		return httpEndpoint{web}
+		return httpEndpoint{web, s.intake.Door(callBytes[name]).GuardHTTP(web, secure, busy)}
 	}})
 	return web
 }
@@ -74,18 +75,16 @@ func (s *server) closingWhenDraining(handler http.Handler) http.Handler {
 	})
 }
 
-type httpEndpoint struct{ web *http.Server }
+type httpEndpoint struct {
+	web   *http.Server
+	guard func(net.Listener) net.Listener
+}
 
-func (e httpEndpoint) serve(socket net.Listener) (err error) {
-	if e.web.TLSConfig != nil {
-		err = e.web.ServeTLS(socket, "", "")
-	} else {
-		err = e.web.Serve(socket)
+func (e httpEndpoint) serve(socket net.Listener) error {
+	if err := e.web.Serve(e.guard(socket)); !errors.Is(err, http.ErrServerClosed) {
+		return err
 	}
-	if errors.Is(err, http.ErrServerClosed) {
-		return nil
-	}
-	return err
+	return nil
 }
 
 func (e httpEndpoint) close(ctx context.Context) error {

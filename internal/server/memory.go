@@ -16,6 +16,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/api"
 	"github.com/rose-ash/pdp/internal/parallel/allowance"
+	"github.com/rose-ash/pdp/internal/parallel/intake"
 )
 
 // startMemory sets the Go memory limit from the container's, and makes the allowance follow it. Go already follows the CPU limit by itself.
@@ -37,18 +38,19 @@ func (s *server) startMemory(ctx context.Context) error {
 	}
 	s.allowance = allowance.New(limit, runtime.GOMAXPROCS(0))
 	s.api.Allowance = s.allowance
-	followHeap(running, s.allowance, os.Getenv("GOGC") == "")
+	followHeap(running, s.allowance, &s.intake, os.Getenv("GOGC") == "")
 	return nil
 }
 
-// followHeap tells the allowance of the live heap and the limit, and may set GOGC from the former.
-func followHeap(ctx context.Context, shared *allowance.Allowance, setsGOGC bool) {
+// followHeap sizes the allowance and the intake from the live heap and the limit, and may set GOGC from the former.
+func followHeap(ctx context.Context, shared *allowance.Allowance, clients *intake.Intake, setsGOGC bool) {
 	machine, _ := memlimit.FromSystem() // 0 if unknown
 	afterEachCollection(ctx, func() {
 		samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/gomemlimit:bytes"}}
 		metrics.Read(samples)
 		live, limit := samples[0].Value.Uint64(), samples[1].Value.Uint64()
-		shared.Observe(int64(min(limit, cmp.Or(machine, limit))), int64(live), runtime.GOMAXPROCS(0))
+		shared.Observe(int64(min(limit, cmp.Or(machine, limit))), int64(live), clients.TakePeak(), runtime.GOMAXPROCS(0))
+		clients.Resize(shared.Status().Bytes)
 		if setsGOGC {
 			debug.SetGCPercent(gcPercent(live))
 		}
@@ -66,7 +68,17 @@ func afterEachCollection(ctx context.Context, do func()) {
 
 func (s *server) reportAllowance(context.Context) error {
 	api.AddStatus(s.api.Status, "allowance", s.allowance.Status)
+	api.AddStatus(s.api.Status, "intake", s.intake.Status)
 	return errors.Join(
+		s.gauge("pdp.intake.size", "By", "The memory that connections and arriving requests may hold together.", func(o metric.Int64Observer) {
+			o.Observe(s.intake.Status().Bytes)
+		}),
+		s.gauge("pdp.intake.held", "By", "The memory that connections and arriving requests hold now.", func(o metric.Int64Observer) {
+			o.Observe(s.intake.Status().HeldBytes)
+		}),
+		s.counter("pdp.intake.refusals", "{refusal}", "Requests and connections that were refused or evicted for lack of room.", func(o metric.Int64Observer) {
+			o.Observe(s.intake.Status().Refused)
+		}),
 		s.gauge("pdp.allowance.size", "By", "The memory that large calls may hold together.", func(o metric.Int64Observer) {
 			o.Observe(s.allowance.Status().Bytes)
 		}),

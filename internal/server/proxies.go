@@ -25,6 +25,7 @@ func (s *server) startProxies(context.Context) error {
 		s.log.Warn("behind ingress-nginx a client can choose the host that pdp sees; do not let host alone tell an open route from a closed one")
 	}
 	s.listenGRPC("grpc", s.config.grpcAddr, s.authorizer.GRPCServer)
-	s.listenHTTP("http", s.config.httpAddr, s.authorizer.HTTPServer(extauthz.Dialect(s.config.proxy)).Handler)
+	checks := s.authorizer.HTTPServer(extauthz.Dialect(s.config.proxy)).Handler
+	s.listenHTTP("http", s.config.httpAddr, checks, checks.ServeHTTP) // it denies a check for which there is no room
 	return nil
 }

@@ -22,6 +22,7 @@ import (
 	"github.com/rose-ash/pdp/internal/facts"
 	"github.com/rose-ash/pdp/internal/facts/postgres"
 	"github.com/rose-ash/pdp/internal/parallel/allowance"
+	"github.com/rose-ash/pdp/internal/parallel/intake"
 	"github.com/rose-ash/pdp/internal/policy/bundle/follow"
 	"github.com/rose-ash/pdp/internal/policy/live"
 	"github.com/rose-ash/pdp/internal/telemetry"
@@ -37,6 +38,7 @@ type server struct {
 	meter     metric.Meter
 
 	allowance  *allowance.Allowance
+	intake     intake.Intake
 	watcher    *policyload.Watcher
 	follower   *follow.Follower // nil unless the policy is a bundle; owned by the watcher
 	active     *live.Holder     // holds the active policy; owned by the watcher

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/rose-ash/pdp/internal/parallel/allowance"
+	"github.com/rose-ash/pdp/internal/parallel/intake"
 	"github.com/rose-ash/pdp/internal/testkit"
 )
 
@@ -56,7 +57,7 @@ func TestTheCollectorFollowsTheHeap(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(100))
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	followHeap(ctx, allowance.New(0, 1), true)
+	followHeap(ctx, allowance.New(0, 1), new(intake.Intake), true)
 	percent := func() uint64 {
 		runtime.GC()
 		sample := []metrics.Sample{{Name: "/gc/gogc:percent"}}

@@ -2,11 +2,11 @@ package extauthz
 
 import (
 	"context"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/parallel/allowance"
 	"github.com/rose-ash/pdp/internal/policy/routes"
 )
 
@@ -14,7 +14,8 @@ import (
 type check struct {
 	request routes.Request
 	refusal *routes.Refusal // set when the request could not be read
-	body    strings.Reader  // backs request.Body in a gRPC check
+	isBusy  bool            // the server had no room for the request
+	body    body            // backs request.Body
 
 	mapping  routes.Mapping
 	question decision.Request
@@ -31,7 +32,8 @@ func (c *check) release() {
 	clear(c.request.Headers)
 	clear(c.request.Extensions)
 	c.request = routes.Request{Headers: c.request.Headers[:0], Extensions: c.request.Extensions[:0]}
-	c.body.Reset("")
+	c.body.finish()
+	c.body, c.isBusy = body{}, false
 	c.mapping.Reset()
 	c.refusal, c.question = nil, decision.Request{}
 	c.answer.reset()
@@ -42,10 +44,26 @@ func (c *check) refuse(detail string) {
 	c.refusal = &routes.Refusal{Fault: routes.BadRequest, Detail: detail}
 }
 
+const busyDetail = "the server has no room for the request, or the request arrived too slowly"
+
+func (c *check) refuseAsBusy() {
+	c.isBusy = true
+	c.refuse(busyDetail)
+}
+
 // front is one front end, gRPC or HTTP, through which checks arrive.
 type front struct {
-	name    decision.Front
-	decider decision.Decider
+	name      decision.Front
+	decider   decision.Decider
+	allowance *allowance.Allowance // may be nil
+}
+
+func (a *Authorizer) front(name decision.Front) front {
+	f := front{name: name, decider: a.decider}
+	if service, ok := a.decider.(*decision.Service); ok {
+		f.allowance = service.Allowance
+	}
+	return f
 }
 
 // decide fills in c.answer. It never panics.
@@ -57,7 +75,11 @@ func (f *front) decide(ctx context.Context, c *check) {
 		}
 	}()
 	p := f.decider.Policy()
+	c.body.ctx, c.body.allowance, c.body.patience = ctx, f.allowance, c.request.Wait
 	c.question.Map(p, f.name, &c.request, &c.mapping, c.refusal)
+	if c.body.finish() || c.isBusy {
+		c.question.Settled, c.question.Detail = decision.Overloaded, busyDetail
+	}
 	f.decider.Decide(withCallersTrace(ctx, &c.request.Headers), p, &c.question, &c.result)
 	c.answer.build(c, p.Routes)
 }

@@ -50,7 +50,7 @@ const maxPairs = 4096
 // allocations a check, for fields that no route reads.
 type decoder struct {
 	request       *routes.Request
-	body, rawBody string
+	body, rawBody []byte
 	hasHTTP       bool
 	fault         string
 }
@@ -63,16 +63,36 @@ func (c *check) decode(message []byte) {
 			d.attributes(f.value)
 		}
 	}
-	if d.rawBody != "" {
+	if len(d.rawBody) > 0 {
 		d.body = d.rawBody
 	}
-	c.body.Reset(d.body)
-	c.request.Body = &c.body
+	c.body.content, c.request.Body = d.body, &c.body
+	if len(message) > largestShared {
+		c.unshare()
+	}
 	switch {
 	case d.fault != "":
 		c.refuse(d.fault)
 	case !d.hasHTTP:
 		c.refuse("the check describes no HTTP request, as when Envoy's network filter sends it")
+	}
+}
+
+// largestShared is the largest message that a request's strings may point into. A span or a cache can keep one of them
+// long after the check, and with it the whole message.
+const largestShared = 16 << 10
+
+func (c *check) unshare() {
+	r := &c.request
+	for _, text := range []*string{&r.Method, &r.Target, &r.Host, &r.Scheme, &r.Principal, &r.Peer} {
+		*text = strings.Clone(*text)
+	}
+	for _, pairs := range []routes.Pairs{r.Headers, r.Extensions} {
+		for i := range pairs {
+			if len(pairs[i].Value) <= largestShared { // a copy of a larger one would be as bad
+				pairs[i].Value = strings.Clone(pairs[i].Value)
+			}
+		}
 	}
 }
 
@@ -139,9 +159,9 @@ func (d *decoder) http(message []byte) {
 		case httpScheme:
 			d.request.Scheme = f.text()
 		case httpBody:
-			d.body = f.text()
+			d.body = f.value
 		case httpRawBody:
-			d.rawBody = f.text()
+			d.rawBody = f.value
 		case httpHeaders:
 			d.header(d.pair(f.value, false))
 		case httpHeaderMap:

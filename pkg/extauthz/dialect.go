@@ -31,7 +31,8 @@ func (h *handler) read(r *http.Request, c *check) {
 	c.request.OverHTTP, c.request.Wait = true, longestWait
 	switch h.dialect {
 	case Envoy:
-		c.request.Method, c.request.Target, c.request.Host, c.request.Body = r.Method, r.RequestURI, r.Host, r.Body
+		c.request.Method, c.request.Target, c.request.Host, c.request.Body = r.Method, r.RequestURI, r.Host, &c.body
+		c.body.arrival = r
 		c.request.Wait = envoysWait(c.request.Headers)
 		return
 	case Nginx:

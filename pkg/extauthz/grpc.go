@@ -2,6 +2,7 @@ package extauthz
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -13,13 +14,15 @@ import (
 	"google.golang.org/grpc/mem"
 
 	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/parallel/allowance"
+	"github.com/rose-ash/pdp/internal/parallel/intake"
 )
 
 const (
 	// maxCheckBytes is the largest check that is decided. A larger one is denied.
 	maxCheckBytes = 8 << 20
 	// maxMessageBytes is where grpc-go itself fails the call, which nothing can turn into a deny.
-	// It lies far above what a proxy buffers.
+	// It lies far above what a proxy buffers. A server with an intake has no such limit.
 	maxMessageBytes = 128 << 20
 
 	streamWorkers = 64 // calls beyond these get a new goroutine, whose stack must first grow
@@ -44,7 +47,7 @@ func (a *Authorizer) GRPCServer(options ...grpc.ServerOption) *grpc.Server {
 	}
 	server := grpc.NewServer(append(defaults, options...)...)
 	service := authv3.Authorization_ServiceDesc
-	f := &front{decision.FrontGRPC, a.decider}
+	f := a.front(decision.FrontGRPC)
 	service.Methods = []grpc.MethodDesc{{MethodName: "Check", Handler: f.serveGRPC}}
 	server.RegisterService(&service, nil)
 	return server
@@ -53,14 +56,45 @@ func (a *Authorizer) GRPCServer(options ...grpc.ServerOption) *grpc.Server {
 func (f *front) serveGRPC(_ any, ctx context.Context, receive func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) { //nolint:revive // grpc-go fixes the order
 	c := newCheck()
 	defer c.release()
-	if err := receive(c); err != nil {
-		return nil, err // the transport failed, and grpc-go has already said so
+	var err error
+	if call := intake.CallOf(ctx); call != nil {
+		defer call.End()
+		err = c.receive(ctx, call)
+	} else {
+		err = receive(c)
+	}
+	if err != nil {
+		return nil, err // the transport failed
 	}
 	if interceptor == nil {
 		return f.respond(ctx, c), nil
 	}
 	info := &grpc.UnaryServerInfo{FullMethod: authv3.Authorization_Check_FullMethodName}
 	return interceptor(ctx, nil, info, func(ctx context.Context, _ any) (any, error) { return f.respond(ctx, c), nil })
+}
+
+// receive reads a check through the server's intake. A check for which there is no room is denied unread.
+func (c *check) receive(ctx context.Context, call *intake.Call) error {
+	var message []byte
+	err := call.Begin()
+	if err == nil {
+		message, err = call.Receive(ctx, intake.Limits{Bytes: maxCheckBytes, Patience: longestWait, AnswersInTime: true, IsLast: true})
+	}
+	switch {
+	case err == nil:
+		c.decode(message)
+	case errors.Is(err, allowance.ErrBusy):
+		c.refuseAsBusy()
+	case errors.Is(err, intake.ErrTooLong):
+		c.refuseAsTooLarge()
+	default:
+		return err
+	}
+	return nil
+}
+
+func (c *check) refuseAsTooLarge() {
+	c.refuse(fmt.Sprintf("the check is larger than %d MiB", maxCheckBytes>>20))
 }
 
 func (f *front) respond(ctx context.Context, c *check) mem.Buffer {
@@ -94,7 +128,7 @@ func (c codec) Unmarshal(data mem.BufferSlice, message any) error {
 	case !ok:
 		return c.CodecV2.Unmarshal(data, message)
 	case data.Len() > maxCheckBytes:
-		into.refuse(fmt.Sprintf("the check is larger than %d MiB", maxCheckBytes>>20))
+		into.refuseAsTooLarge()
 	default:
 		into.decode(data.Materialize())
 	}

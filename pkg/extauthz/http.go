@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/decision"
+	"github.com/rose-ash/pdp/internal/parallel/intake"
 	"github.com/rose-ash/pdp/internal/policy/routes"
 )
 
@@ -21,7 +22,7 @@ type handler struct {
 // either, since that would redirect odd paths.
 func (a *Authorizer) HTTPServer(dialect Dialect) *http.Server {
 	return &http.Server{
-		Handler:                      &handler{front{decision.FrontHTTP, a.decider}, dialect},
+		Handler:                      &handler{a.front(decision.FrontHTTP), dialect},
 		DisableGeneralOptionsHandler: true, // or "OPTIONS *" would get a 200
 		ReadHeaderTimeout:            10 * time.Second,
 	}
@@ -31,6 +32,11 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c := newCheck()
 	defer c.release()
 	h.read(r, c)
+	if intake.CallOf(r.Context()).IsRefused() {
+		c.refuseAsBusy()
+		// Nothing can evict a call that has no room, so it must not wait long for its body.
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(longestWait))
+	}
 	h.decide(r.Context(), c)
 	if h.dialect == Envoy {
 		// net/http hangs up on a large body that is unread, and Envoy could take that for an outage.

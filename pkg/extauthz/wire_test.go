@@ -186,7 +186,7 @@ func FuzzCheck(f *testing.F) {
 	f.Add(marshal(f, randomCheck(func() string { return "a" })))
 	f.Add(marshal(f, checkRequest(sent{target: "/docs/1?a", headers: []string{"x-user: ann", "b3: 1"}}, false)))
 	f.Add(marshal(f, checkRequest(sent{target: "/public/%C3%A9", headers: []string{"x-user: zoë", "x_pdp_proof: 1"}}, true)))
-	service := &front{"grpc", newService(f, testFacts, testRoutes)}
+	service := &front{name: "grpc", decider: newService(f, testFacts, testRoutes)}
 	f.Fuzz(func(t *testing.T, message []byte) {
 		compareDecoders(t, message)
 		var c check
@@ -219,7 +219,7 @@ func browserCheck(t testing.TB, decider decision.Decider) func() {
 	}
 	message := mem.BufferSlice{mem.SliceBuffer(marshal(t, checkRequest(s, false)))}
 	ctx := metadata.NewIncomingContext(t.Context(), metadata.Pairs(":authority", "pdp", "content-type", "application/grpc", "x-envoy-internal", "true"))
-	f, receive := &front{"grpc", decider}, func(into any) error { return codec{}.Unmarshal(message, into) }
+	f, receive := &front{name: "grpc", decider: decider}, func(into any) error { return codec{}.Unmarshal(message, into) }
 	return func() {
 		response, err := f.serveGRPC(nil, ctx, receive, nil)
 		if err != nil {

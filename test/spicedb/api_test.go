@@ -1,7 +1,9 @@
 package spicedb_test
 
 import (
+	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"path/filepath"
@@ -10,8 +12,10 @@ import (
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/metadata"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/rose-ash/pdp/internal/testkit"
 )
@@ -237,4 +241,50 @@ func TestARequestIsAuthorizedAndCountedBeforeItIsDecoded(t *testing.T) {
 	streamed.ProtoReflect().SetUnknown(emptyItems(1 << 20))
 	_, err := drain(c.ReadRelationships(c.ctx, streamed))
 	c.expect(outcome(err), "ResourceExhausted")
+}
+
+func TestAnAnswerIsCountedUntilItsClientHasTakenIt(t *testing.T) {
+	t.Parallel()
+	addr, dir := testkit.FreeAddr(t), testkit.Dir(t, map[string]string{"token": presharedKey})
+	server := testkit.Serve(t, testkit.Dir(t, map[string]string{"schema.zed": documents}),
+		"--spicedb-addr", addr, "--api-token-file", filepath.Join(dir, "token"), "--drain=0")
+	c := dial(t, addr)
+	c.expect(c.load(members(5000)...), "5000")
+	held := func() int {
+		var status struct {
+			Allowance struct {
+				Held int `json:"held_bytes"`
+			}
+		}
+		if err := json.Unmarshal([]byte(testkit.Get(t, server.API("/v1/status"), "Authorization", "Bearer "+presharedKey).Body), &status); err != nil {
+			t.Fatal(err)
+		}
+		return status.Allowance.Held
+	}
+	// The least window, which does not grow while nothing is read.
+	slow, err := grpc.NewClient(addr, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy(), grpc.WithStaticStreamWindowSize(64<<10))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer slow.Close()
+	group := &v1.ObjectReference{ObjectType: "group", ObjectId: "all"}
+	for method, request := range map[string]proto.Message{
+		v1.PermissionsService_LookupSubjects_FullMethodName:       &v1.LookupSubjectsRequest{Resource: group, Permission: "member", SubjectObjectType: "user"},
+		v1.PermissionsService_ExpandPermissionTree_FullMethodName: &v1.ExpandPermissionTreeRequest{Resource: group, Permission: "member"},
+	} {
+		testkit.Eventually(t, "the allowance to be free", func() bool { return held() == 0 })
+		ctx, hangUp := context.WithCancel(c.ctx)
+		stream, err := slow.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true}, method)
+		if err == nil {
+			err = stream.SendMsg(request)
+		}
+		if err == nil {
+			_, err = stream.Header() // the answer is ready, and has begun to leave
+		}
+		if got := held(); err != nil || got < 200<<10 {
+			t.Errorf("%s holds %d bytes, %v", method, got, err)
+		}
+		hangUp()
+	}
+	testkit.Eventually(t, "the allowance to be free", func() bool { return held() == 0 })
 }

@@ -51,12 +51,25 @@ func (c *Client) Ask(check workload.Check) (*authv3.CheckResponse, error) {
 	return authv3.NewAuthorizationClient(c.conn).Check(ctx, checkRequest(check, 0))
 }
 
+// LargeCheck is a check whose request has a body of that size.
+func LargeCheck(check workload.Check, bodyBytes int) ([]byte, error) {
+	request := checkRequest(check, 0)
+	request.Attributes.Request.Http.RawBody = make([]byte, bodyBytes)
+	return proto.Marshal(request)
+}
+
+// Send sends an encoded check, and reports whether it was allowed.
+func (c *Client) Send(ctx context.Context, request []byte) (allowed bool, err error) {
+	err = c.conn.Invoke(ctx, authv3.Authorization_Check_FullMethodName, request, &allowed, thriftyCodec)
+	return allowed, err
+}
+
 var thriftyCodec = grpc.ForceCodecV2(codec{})
 
 func (c *Client) sendNext(ctx context.Context) error {
 	i := (c.sent.Add(1) - 1) % int64(len(c.checks))
-	var allowed bool
-	if err := c.conn.Invoke(ctx, authv3.Authorization_Check_FullMethodName, c.requests[i], &allowed, thriftyCodec); err != nil {
+	allowed, err := c.Send(ctx, c.requests[i])
+	if err != nil {
 		return err
 	}
 	return c.checks[i].Verify(allowed)

@@ -33,7 +33,19 @@ func (a *API) ExpandPermissionTree(ctx context.Context, request *v1.ExpandPermis
 	if err != nil {
 		return nil, err
 	}
+	const perEntry = 400 // as a node, and as a message
+	if err := callOf(ctx).work.Use(perEntry * entriesOf(root)); err != nil {
+		return nil, err
+	}
 	return &v1.ExpandPermissionTreeResponse{ExpandedAt: v.token, TreeRoot: treeOf(root, zed.Subject{})}, nil
+}
+
+func entriesOf(node *schema.Node) int {
+	entries := 1 + len(node.Subjects)
+	for _, child := range node.Children {
+		entries += entriesOf(child)
+	}
+	return entries
 }
 
 var setOperations = map[schema.Operation]v1.AlgebraicSubjectSet_Operation{

@@ -1,7 +1,6 @@
 package spicedb
 
 import (
-	"context"
 	"errors"
 	"io"
 	"time"
@@ -29,7 +28,7 @@ func (a *API) ImportBulkRelationships(stream v1.PermissionsService_ImportBulkRel
 	if err != nil {
 		return err
 	}
-	ctx := context.WithValue(stream.Context(), callKey{}, current)
+	ctx := stream.Context()
 	if err := keep(ctx, updates); err != nil {
 		return err
 	}
@@ -50,7 +49,7 @@ func receiveImport(stream v1.PermissionsService_ImportBulkRelationshipsServer) (
 		if err != nil {
 			return nil, err
 		}
-		if batch.SizeVT() <= quickBytes { // accept counts only the larger ones
+		if batch.SizeVT() <= quickBytes { // receive counts only the larger ones
 			if err := callOf(stream.Context()).work.Use(memoryPerByte * batch.SizeVT()); err != nil {
 				return nil, err
 			}

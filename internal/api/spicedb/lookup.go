@@ -1,6 +1,7 @@
 package spicedb
 
 import (
+	"context"
 	"strings"
 
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
@@ -29,6 +30,9 @@ func (a *API) LookupResources(request *v1.LookupResourcesRequest, stream v1.Perm
 		Prefix: request.GetResourceObjectType() + ":", Keep: isOneObject, Facts: facts, At: v.now, Meter: callOf(stream.Context()).work,
 	}
 	matches, err := lookup.Matches(v.Policy, question, place.name(), int(request.GetOptionalLimit()))
+	if err == nil {
+		err = hold(stream.Context(), matches)
+	}
 	for i := 0; i < len(matches) && err == nil; i++ {
 		m := matches[i]
 		err = stream.Send(&v1.LookupResourcesResponse{
@@ -50,6 +54,9 @@ func (a *API) LookupSubjects(request *v1.LookupSubjectsRequest, stream v1.Permis
 	}
 	matches, err := v.subjects(request, place.name(), callOf(stream.Context()).work)
 	if err != nil {
+		return err
+	}
+	if err := hold(stream.Context(), matches); err != nil {
 		return err
 	}
 	for _, m := range matches {
@@ -82,6 +89,22 @@ func (v *view) subjects(request *v1.LookupSubjectsRequest, after string, meter e
 	}
 	question.Prefix, question.Keep = string(wanted.Object), func(name string) bool { return zed.Object(name).IsValid() }
 	return lookup.Subjects(v.Policy, question, after, limit)
+}
+
+// hold counts a look-up's results, which stay in memory until the client has taken the last.
+func hold(ctx context.Context, matches []lookup.Match) error {
+	if size := sizeOf(matches); size > unsentBytes {
+		return callOf(ctx).work.Use(size)
+	}
+	return nil
+}
+
+func sizeOf(matches []lookup.Match) (bytes int) {
+	const perMatch, perMissing, copiesOfExcepted = 72, 16, 4 // one message has all the exceptions, each in two forms
+	for _, m := range matches {
+		bytes += perMatch + len(m.Name) + perMissing*len(m.Missing) + copiesOfExcepted*sizeOf(m.Except)
+	}
+	return bytes
 }
 
 // isOneObject keeps out the names that a rule may allow, and that this protocol cannot express.

@@ -1,12 +1,15 @@
 package spicedb
 
 import (
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/encoding"
-	"google.golang.org/grpc/mem"
-	"google.golang.org/grpc/status"
+	"context"
+	"errors"
+	"time"
 
-	"github.com/rose-ash/pdp/internal/parallel/allowance"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/rose-ash/pdp/internal/parallel/intake"
 )
 
 const (
@@ -14,42 +17,28 @@ const (
 	memoryPerByte = 40
 	// quickBytes is the size of a request that waits for no other call, so that a revocation gets through.
 	quickBytes = 32 << 10
+	// roomPatience is how long a large message may wait for room to arrive in.
+	roomPatience = 5 * time.Second
 )
 
-// receive reads a message and validates it.
-func (c call) receive(read func(any) error, message any) error {
-	into := &metered{message: message, work: c.work}
-	if err := read(into); err != nil {
+// receive reads a message and validates it. It counts the memory that a large message leads to before it decodes one, which
+// also takes a turn on a core.
+func (c *call) receive(ctx context.Context, message any, isLast bool) error {
+	defer c.intake.Decoded()
+	data, err := c.intake.Receive(ctx, intake.Limits{Bytes: maxMessageBytes, Patience: roomPatience, IsLast: isLast})
+	if errors.Is(err, intake.ErrTooLong) {
+		return status.Errorf(codes.ResourceExhausted, "the message is larger than %d MiB; send less at a time", maxMessageBytes>>20)
+	}
+	if err == nil && len(data) > quickBytes {
+		err = c.work.Use(memoryPerByte * len(data))
+	}
+	if err != nil {
 		return err
 	}
-	if into.refusal != nil {
-		return into.refusal
+	if err := proto.Unmarshal(data, message.(proto.Message)); err != nil {
+		return status.Errorf(codes.Internal, "the message cannot be decoded: %v", err)
 	}
 	return validate(message)
-}
-
-// metered is a message that is decoded only once the allowance has room for it.
-type metered struct {
-	message any
-	work    *allowance.Work
-	refusal error // kept here, since grpc-go would turn a codec's error into INTERNAL
-}
-
-// codec counts the memory that a large message leads to before it decodes one, which also takes a turn on a core.
-type codec struct{ encoding.CodecV2 }
-
-func (c codec) Unmarshal(data mem.BufferSlice, message any) error {
-	into, isMetered := message.(*metered)
-	if !isMetered {
-		return c.CodecV2.Unmarshal(data, message)
-	}
-	if size := data.Len(); size > quickBytes {
-		into.refusal = into.work.Use(memoryPerByte * size)
-	}
-	if into.refusal != nil {
-		return nil //nolint:nilerr // receive returns it
-	}
-	return c.CodecV2.Unmarshal(data, into.message)
 }
 
 // validate applies the rules that the protocol's own definition states. After it, no required field is nil.

@@ -62,15 +62,13 @@ func New(options Options) (_ *API, err error) {
 	return a, err
 }
 
-// Server returns a new server that has the services, and to which the caller may add others.
+// Server returns a new server that has the services, and to which the caller may add others. The options must put it
+// behind an intake.
 func (a *API) Server(options ...grpc.ServerOption) *grpc.Server {
 	server := grpc.NewServer(append(options,
 		grpc.ForceServerCodecV2(codec{encoding.GetCodecV2(proto.Name)}),
-		grpc.ChainStreamInterceptor(a.guardStream),
-		grpc.MaxRecvMsgSize(maxMessageBytes),
 		// Workers keep their grown stacks, and static windows need no pings to size them.
 		grpc.NumStreamWorkers(64),
-		grpc.StaticStreamWindowSize(1<<20),
 		grpc.StaticConnWindowSize(16<<20),
 		// Clients keep a quiet watch alive with pings, and the server's own find a client that has gone.
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true}),

@@ -1,6 +1,7 @@
 package spicedb
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -121,7 +122,10 @@ func (w *watcher) catchUp(ctx context.Context) error {
 	if _, err := w.authorize(ctx, v1.WatchService_Watch_FullMethodName); err != nil {
 		return err
 	}
-	commits, err := w.Store.Commits(ctx, w.through)
+	// Each page is a work of its own, since a work's patience is for its whole life.
+	work := w.Allowance.Start(ctx, allowance.Bulk)
+	defer work.End()
+	commits, err := w.nextPage(ctx, work)
 	if err != nil {
 		return err
 	}
@@ -132,16 +136,6 @@ func (w *watcher) catchUp(ctx context.Context) error {
 	if err := w.await(ctx, facts.Token{Store: w.storeID, Version: commits[len(commits)-1].Version}); err != nil {
 		return err
 	}
-	// Each page is a work of its own, since a work's patience is for its whole life.
-	work := w.Allowance.Start(ctx, allowance.Bulk)
-	defer work.End()
-	changes := 0
-	for _, commit := range commits {
-		changes += len(commit.Changes)
-	}
-	if err := work.Reserve(changes * memoryPerChange); err != nil {
-		return err
-	}
 	for _, commit := range commits {
 		if err := w.send(commit); err != nil {
 			return err
@@ -149,6 +143,25 @@ func (w *watcher) catchUp(ctx context.Context) error {
 		w.through = commit.Version
 	}
 	return w.checkpoint()
+}
+
+// nextPage reads the next commits, and reserves their memory. It reads a large page twice, because all watchers reach it at
+// once, and each would keep its copy while it waits for room.
+func (w *watcher) nextPage(ctx context.Context, work *allowance.Work) ([]facts.Logged, error) {
+	const fewChanges = 256
+	commits, err := w.Store.Commits(ctx, w.through)
+	count, changes := len(commits), 0
+	for _, commit := range commits {
+		changes += len(commit.Changes)
+	}
+	if err != nil || changes <= fewChanges {
+		return commits, cmp.Or(err, work.Reserve(changes*memoryPerChange))
+	}
+	if err := work.Reserve(changes * memoryPerChange); err != nil {
+		return nil, err
+	}
+	commits, err = w.Store.Commits(ctx, w.through)
+	return slices.Delete(commits, min(count, len(commits)), len(commits)), err
 }
 
 func (w *watcher) checkpoint() error {

@@ -148,6 +148,23 @@ func (f *Feed) Sign(key keyfile.PrivateKey) (string, error) {
 	return signed.CompactSerialize()
 }
 
+// TextBytes estimates the size of the feed as JSON.
+func (f *Feed) TextBytes() (bytes int) {
+	const perEntry = 40 // punctuation and times
+	count := func(t Triple) { bytes += perEntry + len(t.Subject) + len(t.Action) + len(t.Resource) }
+	for _, set := range []Set{f.Add, f.Remove} {
+		for _, d := range set {
+			count(d.Triple)
+		}
+	}
+	if f.History != nil {
+		for _, change := range f.History.Changes {
+			count(change.Triple)
+		}
+	}
+	return bytes
+}
+
 // OpenFeed reads a feed that one of the keys has signed, and says which.
 func OpenFeed(text string, keys []keyfile.PublicKey) (*Feed, keyfile.PublicKey, error) {
 	const maxHeader, maxReplica = 4096, 64

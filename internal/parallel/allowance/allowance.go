@@ -40,16 +40,17 @@ type Allowance struct {
 // New makes an allowance for a process with a memory limit and a number of cores.
 func New(limit int64, cores int) *Allowance {
 	a := &Allowance{}
-	a.Observe(limit, 0, cores)
+	a.Observe(limit, 0, 0, cores)
 	return a
 }
 
-// Observe updates the limit and the cores, and takes the bytes that the last garbage collection found alive.
-func (a *Allowance) Observe(limit, live int64, cores int) {
+// Observe updates the limit and the cores, and takes the bytes that the last garbage collection found alive. Up to
+// passing of those may belong to connections and arriving requests, which are counted elsewhere.
+func (a *Allowance) Observe(limit, live, passing int64, cores int) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.cores = cores
-	a.observe(limit, live)
+	a.observe(limit, live, passing)
 	a.grantMemory()
 	a.grantTurns()
 }

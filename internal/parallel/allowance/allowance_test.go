@@ -68,10 +68,10 @@ func TestWhenMemoryIsShort(t *testing.T) {
 func TestTheAllowanceFollowsWhatTheFactsLeave(t *testing.T) {
 	a := New(limit, 2)
 	work := a.Start(t.Context(), Bulk)
-	a.Observe(limit, 112*mib, 2)
+	a.Observe(limit, 112*mib, 0, 2)
 	expect(t, "reserving", work.Reserve(100*mib), nil)
 	for _, live := range []int64{212 * mib, 120 * mib} { // the call's own memory is not resident, however much of it is in use
-		a.Observe(limit, live, 2)
+		a.Observe(limit, live, 0, 2)
 		if got := a.Status().Bytes; got != 200*mib {
 			t.Errorf("with %d MiB alive, the allowance is %d MiB", live/mib, got/mib)
 		}

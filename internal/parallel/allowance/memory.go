@@ -26,7 +26,7 @@ type memory struct {
 	refused  int64
 }
 
-// total is half of what the limit leaves. The other half is for garbage, for growth between two uses, and for a reload.
+// total is half of what the limit leaves. The other half is for the intake, for garbage, and for growth between two uses.
 func (m *memory) total() int64 { return max((m.limit-m.resident)/2, m.limit/16) }
 
 // largest is the most that one call may hold.
@@ -35,8 +35,8 @@ func (m *memory) largest() int64 { return m.total() / 16 * 14 }
 func (m *memory) isSmall(bytes int64) bool { return bytes <= m.total()/64 }
 
 // observe keeps resident between what is alive and what no call can account for.
-func (m *memory) observe(limit, live int64) {
-	m.limit, m.resident = limit, min(max(m.resident, live-m.peak), live)
+func (m *memory) observe(limit, live, passing int64) {
+	m.limit, m.resident = limit, min(max(m.resident, live-m.peak-passing), live)
 	m.peak = m.held
 }
 

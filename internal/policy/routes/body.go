@@ -10,10 +10,10 @@ import (
 	"github.com/rose-ash/pdp/internal/policy/identity"
 )
 
-const (
-	maxBodyBytes = 1 << 20
-	maxBodyDepth = 64
-)
+// MaxBodyBytes is the largest body that a route or a constraint reads.
+const MaxBodyBytes = 1 << 20
+
+const maxBodyDepth = 64
 
 // jsonValue is a part of a body. Nil stands for null, and for what is absent.
 type jsonValue struct {
@@ -121,7 +121,7 @@ func plainField(key string) string {
 
 // readJSON gives nil for a request that has no body.
 func (r *Request) readJSON() (_ *jsonValue, fault string) {
-	body, fault := r.plainBody(maxBodyBytes)
+	body, fault := r.plainBody(MaxBodyBytes)
 	switch {
 	case (fault == noBody || r.Body == nil) && r.announcesNoBody():
 		return nil, ""

@@ -74,6 +74,7 @@ func (t *Table) TakesBearerTokens() bool {
 // out, for the record.
 func (t *Table) Map(request *Request, m *Mapping) *Refusal {
 	m.Reset()
+	defer func() { m.body = parsedBody{} }() // it can be large, and the decision may have to wait
 	if t == nil {
 		return refuse(NoRoute, "the policy has no routes.yaml")
 	}

@@ -78,6 +78,15 @@ groups:
         annotations:
           summary: Instances of one job decide from different policies.
 
+      # A server can find the loss as it starts, so the first scrape may already show it.
+      - alert: PdpPostgresLostWrites
+        expr: |
+          increase(pdp_postgres_rewinds_total[1h]) > 0
+          or pdp_postgres_rewinds_total > 0 unless pdp_postgres_rewinds_total offset 1h > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A failover or a restore lost writes, so a revocation may be undone. Grant activity with the actor pdp lists what changed.
+
       - alert: PdpAuditUnavailable
         expr: increase(pdp_audit_gaps_total[5m]) > 0
         labels: {severity: critical}

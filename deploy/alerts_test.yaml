@@ -159,3 +159,19 @@ tests:
         exp_samples:
           - {labels: '{alertname="PdpPeerSilent", job="silent"}', value: 1}
           - {labels: '{alertname="PdpPeerSilent", job="unheard"}', value: 1}
+
+  - name: lost writes fire for an hour, even if they were found before the first scrape
+    interval: 1m
+    input_series:
+      - {series: 'pdp_postgres_rewinds_total{job="failover"}', values: 0x4 1x90}
+      - {series: 'pdp_postgres_rewinds_total{job="started"}', values: 1x95}
+      - {series: 'pdp_postgres_rewinds_total{job="well"}', values: 0x95}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - {labels: '{alertname="PdpPostgresLostWrites", job="failover"}', value: 1}
+          - {labels: '{alertname="PdpPostgresLostWrites", job="started"}', value: 1}
+      - expr: *firing
+        eval_time: 90m
+        exp_samples: []

@@ -36,5 +36,8 @@ func (s *server) followFleet(ctx context.Context) error {
 		s.gauge("pdp.postgres.age", "s", "How long ago the facts were last known to match the database.", func(o metric.Int64Observer) {
 			o.Observe(int64(s.member.Status().AgeSeconds))
 		}),
+		s.counter("pdp.postgres.rewinds", "{rewind}", "Times that the database lost writes which were active on this server.", func(o metric.Int64Observer) {
+			o.Observe(s.member.Rewinds())
+		}),
 	)
 }

@@ -44,12 +44,13 @@ func aMove(t *testing.T, from, to site) {
 	from.awaitRecords(t, 1)
 	from.sql(t, "CREATE TABLE orders (id integer PRIMARY KEY); CREATE PUBLICATION everything FOR ALL TABLES")
 	subscribe(t, from, to)
+	sidecar.Expect(t, "cy read doc", sidecar.Write(t, "delete grant cy read doc"), "no_grant")
 
 	// Upkeep would make a table for today again, were the decisions not published.
 	from.sql(t, "DO $$ BEGIN EXECUTE 'ALTER TABLE ' || pdp.decisions_table(now() + '1 day') || ' RENAME TO decisions_later'; END $$; SELECT pdp.prune()")
 	testkit.Contains(t, testkit.SQL(t, from.url, "SELECT pdp.decisions_table(now() + '1 day') IS NULL"), "t")
-	sidecar.Expect(t, "cy read doc", sidecar.Write(t, "delete grant cy read doc"), "no_grant")
-	from.sql(t, "UPDATE pdp.facts SET until = '2999-01-01'; UPDATE pdp.fleet SET keep_changes = '0'; SELECT pdp.prune()")
+	copyFacts(t, from, "{long,"+incompressible(4000)+"}\t2001-01-01\n") // upkeep deletes it
+	from.sql(t, "UPDATE pdp.facts SET until = '2999-01-01' WHERE until IS NULL; UPDATE pdp.fleet SET keep_changes = '0'; SELECT pdp.prune()")
 	from.awaitRecords(t, 2)
 	from.sql(t, "SET synchronous_commit = on; INSERT INTO orders VALUES (1)")
 	testkit.Eventually(t, "the subscriber to follow", func() bool {

@@ -58,6 +58,10 @@ func TestOneCluster(t *testing.T) {
 		"a rolling update":                aRollingUpdate,
 		"a revocation the release missed": aRevocationThatTheReleaseMissed,
 		"a role that cannot migrate":      aRoleThatCannotMigrate,
+		"SQL written for the release":     sqlWrittenForTheRelease,
+		"facts without their key":         factsWithoutTheirKey,
+		"additions to the decisions":      additionsToTheDecisions,
+		"default privileges":              defaultPrivileges,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -226,6 +230,7 @@ func aRestoredDatabase(t *testing.T, s site) {
 	expectGrants(t, restarted, "", "a b")
 	const warning = "went back in time"
 	testkit.Contains(t, restarted.Call(t, http.MethodGet, "/v1/status", "").Body, warning)
+	testkit.Contains(t, testkit.Get(t, restarted.Health("/metrics")).Body, "pdp_postgres_rewinds_total 1")
 	expectGrants(t, restarted, s.sql(t, "SELECT pdp.reload(); "+touch("c")), "a b c")
 	if count := strings.Count(restarted.Output(), warning); count != 1 {
 		t.Errorf("lost writes were logged %d times, though a reload loses none", count)

@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
-// queryTimeout limits every query except a full load, so that a connection that has gone silent is abandoned.
+// queryTimeout limits every query except a full load and a migration, so that a connection that has gone silent is abandoned.
 const queryTimeout = 30 * time.Second
 
 // describe gives an error on one line: pgx has one for each address that it tried.

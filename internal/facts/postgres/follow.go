@@ -105,6 +105,7 @@ func (f *follower) sync(ctx context.Context) (err error) {
 		err = f.loadAll(ctx)
 	}
 	if err == nil && isLost {
+		f.rewinds.Add(1)
 		f.rewoundAt.Store(new(time.Now()))
 		f.Log.Error(lostWrites, "last_lost_token", facts.Token{Store: from.Store, Version: from.Version}.String())
 	}

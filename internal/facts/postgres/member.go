@@ -38,6 +38,7 @@ type Member struct {
 
 	migrationFailure atomic.Pointer[string]
 	rewoundAt        atomic.Pointer[time.Time] // when the database was last found to have lost commits
+	rewinds          atomic.Int64
 
 	follower  follower
 	keeper    *keeper
@@ -187,6 +188,9 @@ func (m *Member) note(err error) {
 
 const lostWrites = "the database went back in time and lost writes that were active, so a revocation may be undone; " +
 	"the grant activity with the actor pdp lists what changed"
+
+// Rewinds counts the times that the database was found to have lost writes.
+func (m *Member) Rewinds() int64 { return m.rewinds.Load() }
 
 // Warnings reports lost writes for a day.
 func (m *Member) Warnings() []string {

@@ -45,7 +45,7 @@ func applyMinor(ctx context.Context, tx pgx.Tx) (more bool, err error) {
 // migrateMinor runs the pending minor migrations, and reports whether there were any. An application's queries would
 // queue behind a migration that waits for a lock, so it gives up quickly.
 func (d *Database) migrateMinor(ctx context.Context) (pending bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	ctx, cancel := context.WithTimeout(ctx, loadTimeout) // one of them indexes all the facts
 	defer cancel()
 	version, err := minorVersion(ctx, d.pool)
 	pending = version < len(minorMigrations)

@@ -43,7 +43,7 @@ const (
 	// trigger gets the rest, and any whose key is taken.
 	shipToTable = shippedRows + ", stored AS (INSERT INTO %s (position, " + decisionColumns + `, record)
 		SELECT nextval('pdp.decisions_position_seq'), ` + decisionColumns + `, record::json FROM shipped s
-		WHERE time >= $2 AND time < $2 + interval '24 hours'
+		WHERE (SELECT pdp.may_split_decisions()) AND time >= $2 AND time < $2 + interval '24 hours'
 			AND NOT EXISTS (SELECT FROM ONLY pdp.decisions d WHERE d.instance = s.instance AND d.seq = s.seq)` +
 		ignoreRepeats + " RETURNING instance, seq)" + insertShipped + " WHERE (instance, seq) NOT IN (SELECT * FROM stored)" + ignoreRepeats
 

@@ -20,6 +20,8 @@ const writeTimeout = 20 * time.Second
 const (
 	uniqueViolation  = "23505"
 	deadlockDetected = "40P01"
+	// unpublishedColumn is how PostgreSQL 18 refuses to change a published table that has a generated column.
+	unpublishedColumn = "42P10"
 )
 
 // updateRow is an update as pdp.write takes it.
@@ -32,6 +34,17 @@ type updateRow struct {
 
 // Write implements facts.Store. The facts become active through the change log, as other servers' writes do.
 func (m *Member) Write(ctx context.Context, write facts.Write) (facts.Receipt, error) {
+	receipt, err := m.write(ctx, write)
+	if refusal, refused := errors.AsType[*pgconn.PgError](err); !refused || refusal.Code != unpublishedColumn {
+		return receipt, err
+	}
+	if failure := m.Database.run(ctx, nil, "SELECT pdp.allow_publishing()"); failure != nil {
+		return receipt, fmt.Errorf("%w; pdp.allow_publishing() failed: %s", err, describe(failure))
+	}
+	return m.write(ctx, write)
+}
+
+func (m *Member) write(ctx context.Context, write facts.Write) (facts.Receipt, error) {
 	if isConditional(write) {
 		return m.writeConditionally(ctx, write)
 	}

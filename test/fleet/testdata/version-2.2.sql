@@ -27,8 +27,9 @@ DECLARE
   unit text := (SELECT CASE WHEN keep_decisions <= '100 days' THEN 'day' ELSE 'month' END FROM pdp.fleet);
   moment timestamptz;
   start timestamptz;
+  excess record;
 BEGIN
-  IF EXISTS (SELECT FROM pg_publication_tables WHERE schemaname = 'pdp' AND tablename = 'decisions') THEN
+  IF NOT pdp.may_split_decisions() THEN
     RETURN;
   END IF;
   FOREACH moment IN ARRAY ARRAY[now(), now() + '1 day'] LOOP
@@ -36,9 +37,28 @@ BEGIN
     start := date_trunc(unit, moment);
     EXECUTE format('CREATE TABLE pdp.%I (CHECK (time >= %L AND time < %L), LIKE pdp.decisions INCLUDING INDEXES) INHERITS (pdp.decisions)',
       'decisions_' || to_char(start, CASE unit WHEN 'day' THEN 'YYYY_MM_DD' ELSE 'YYYY_MM' END), start, start + ('1 ' || unit)::interval);
+    FOR excess IN
+      SELECT grantee, privilege_type FROM pg_class, aclexplode(relacl) WHERE oid = pdp.decisions_table(moment) AND grantee <> relowner
+      EXCEPT SELECT grantee, privilege_type FROM pg_class, aclexplode(relacl) WHERE oid = 'pdp.decisions'::regclass
+    LOOP
+      EXECUTE format('REVOKE %s ON %s FROM %s', excess.privilege_type, pdp.decisions_table(moment),
+        coalesce(nullif(excess.grantee, 0)::regrole::text, 'PUBLIC'));
+    END LOOP;
   END LOOP;
 EXCEPTION WHEN lock_not_available THEN
   NULL; -- the next round of upkeep tries again
+END $$;
+CREATE FUNCTION pdp.allow_publishing() RETURNS void
+    LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path TO 'pg_catalog', 'pg_temp'
+    SET lock_timeout TO '200ms'
+    AS $$
+BEGIN
+  IF current_setting('server_version_num')::integer >= 180000 THEN
+    DELETE FROM pdp.facts WHERE false;
+  END IF;
+EXCEPTION WHEN invalid_column_reference THEN
+  PERFORM pdp.drop_key();
 END $$;
 CREATE FUNCTION pdp.begin_shipment() RETURNS trigger
     LANGUAGE plpgsql SECURITY DEFINER
@@ -48,6 +68,7 @@ BEGIN
   PERFORM pdp.commit_durably();
   PERFORM pg_advisory_xact_lock_shared(7365744, 3);
   PERFORM pdp.repair_positions() FROM pdp.decisions_position_seq WHERE NOT is_called;
+  PERFORM set_config('pdp.may_split', pdp.may_split_decisions()::text, true); -- too costly to ask for each row
   RETURN NULL;
 END $$;
 CREATE FUNCTION pdp.check_fact(fact text[]) RETURNS boolean
@@ -128,6 +149,22 @@ BEGIN
 EXCEPTION WHEN lock_not_available THEN
   NULL; -- a long query is reading them, and the next round of upkeep tries again
 END $_$;
+CREATE FUNCTION pdp.drop_key() RETURNS void
+    LANGUAGE plpgsql
+    AS $_$
+DECLARE
+  definition text;
+BEGIN
+  ALTER TABLE pdp.facts DROP key;
+  DELETE FROM pdp.facts WHERE false; -- undoes this if the publication has another fault, such as a list of columns
+  CREATE UNIQUE INDEX facts_pkey ON pdp.facts (pdp.fact_key(fact));
+  FOR definition IN SELECT pg_get_functiondef(name::regproc)
+    FROM unnest('{pdp.log_change, pdp.touch_fact, pdp.create_fact, pdp.delete_fact, pdp.write, pdp.prune}'::text[]) AS name
+  LOOP
+    definition := regexp_replace(definition, '(OLD\.|NEW\.)?\mkey\M', 'pdp.fact_key(\1fact)', 'g');
+    EXECUTE replace(definition, 'AS $function$', 'AS $function$#variable_conflict use_column'); -- some have a parameter "fact"
+  END LOOP;
+END $_$;
 CREATE FUNCTION pdp.fact_key(fact text[]) RETURNS bytea
     LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE
     AS $$
@@ -165,6 +202,14 @@ BEGIN
     END IF;
   END IF;
   RETURN NULL;
+END $$;
+CREATE FUNCTION pdp.may_split_decisions() RETURNS boolean
+    LANGUAGE plpgsql STABLE
+    AS $$
+BEGIN
+  RETURN NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = 'pdp.decisions'::regclass AND tgname NOT IN ('begin_shipment', 'route_decision'))
+    AND NOT (SELECT relrowsecurity FROM pg_class WHERE oid = 'pdp.decisions'::regclass)
+    AND NOT EXISTS (SELECT FROM pg_publication_tables WHERE schemaname = 'pdp' AND tablename = 'decisions');
 END $$;
 CREATE FUNCTION pdp.minor_version() RETURNS integer
     LANGUAGE sql STABLE
@@ -208,6 +253,7 @@ DECLARE
   removed integer;
   more boolean;
 BEGIN
+  PERFORM pdp.allow_publishing();
   SELECT max(version), count(*) = 10000 INTO oldest_kept, more
     FROM (SELECT version, time FROM pdp.commits ORDER BY version LIMIT 10000) oldest WHERE time < now() - settings.keep_changes;
   WITH gone AS (DELETE FROM pdp.commits WHERE version < oldest_kept RETURNING id)
@@ -229,7 +275,7 @@ BEGIN
   more := more OR removed = 1000;
   IF NOT more THEN
     PERFORM pdp.repair_positions();
-    PERFORM pdp.add_decision_tables();
+    PERFORM pdp.add_decision_tables() WHERE EXISTS (SELECT FROM pg_inherits WHERE inhparent = 'pdp.decisions'::regclass);
     PERFORM pdp.drop_decision_tables();
   END IF;
   RETURN more;
@@ -271,10 +317,12 @@ DECLARE
 BEGIN
   SELECT id INTO stored_id FROM ONLY pdp.decisions WHERE instance = NEW.instance AND seq = NEW.seq;
   IF stored_id IS NULL AND target IS NOT NULL THEN
-    EXECUTE format('INSERT INTO %s SELECT ($1).* ON CONFLICT (instance, seq) DO NOTHING', target) USING NEW;
-    GET DIAGNOSTICS inserted = ROW_COUNT;
-    IF inserted = 1 THEN
-      RETURN NULL;
+    IF current_setting('pdp.may_split', true) = 'true' THEN
+      EXECUTE format('INSERT INTO %s SELECT ($1).* ON CONFLICT (instance, seq) DO NOTHING', target) USING NEW;
+      GET DIAGNOSTICS inserted = ROW_COUNT;
+      IF inserted = 1 THEN
+        RETURN NULL;
+      END IF;
     END IF;
     EXECUTE format('SELECT id FROM %s WHERE instance = $1 AND seq = $2', target) INTO stored_id USING NEW.instance, NEW.seq;
   END IF;
@@ -285,14 +333,6 @@ BEGIN
   END IF;
   RETURN NEW;
 END $_$;
-CREATE FUNCTION pdp.set_key() RETURNS trigger
-    LANGUAGE plpgsql SECURITY DEFINER
-    SET search_path TO 'pg_catalog', 'pg_temp'
-    AS $$
-BEGIN
-  NEW.key := pdp.fact_key(NEW.fact);
-  RETURN NEW;
-END $$;
 CREATE FUNCTION pdp.settled_position() RETURNS bigint
     LANGUAGE plpgsql
     AS $$
@@ -424,10 +464,11 @@ CREATE TABLE pdp.documents (
 CREATE TABLE pdp.facts (
     fact text[] NOT NULL,
     until timestamp with time zone,
-    key bytea NOT NULL,
+    key bytea GENERATED ALWAYS AS (pdp.fact_key(fact)) STORED NOT NULL,
     CONSTRAINT is_a_fact CHECK (pdp.check_fact(fact)),
     CONSTRAINT until_is_null_or_from_1970_to_9999 CHECK (((until > '1970-01-01 00:00:00+00'::timestamp with time zone) AND (until < '10000-01-01 00:00:00+00'::timestamp with time zone)))
 );
+ALTER TABLE ONLY pdp.facts REPLICA IDENTITY FULL;
 CREATE TABLE pdp.fleet (
     only_row boolean DEFAULT true NOT NULL,
     id text DEFAULT "left"(md5((gen_random_uuid())::text), 12) NOT NULL,
@@ -447,14 +488,14 @@ CREATE SEQUENCE pdp.versions
     NO MINVALUE
     NO MAXVALUE
     CACHE 1;
-INSERT INTO pdp.changes OVERRIDING SYSTEM VALUE VALUES ('55b3ee85-0317-4edf-a193-af670980b478', 1, '{grant,bob,read,doc}', NULL, false);
-INSERT INTO pdp.commits VALUES ('72760e17-304a-4a68-a0b0-15c5615ddd97', 1, '2026-12-21 03:40:05.739393+00', 'pdp', '');
-INSERT INTO pdp.commits VALUES ('55b3ee85-0317-4edf-a193-af670980b478', 2, '2026-12-21 03:40:06.059972+00', 'pdp', '');
-INSERT INTO pdp.decisions_2026_12_21 VALUES (1, 'hwo3skdxx65gamnwaxr3aiazbj', 1, '01a296af-6232-7dde-83a0-33e6933dbf46', '2026-12-21 03:40:06.066868+00', 'bob', '', 'read', 'doc', 'allow', 'granted', '', '', '{"grant(bob, read, doc)"}', '{"seq":1,"instance":"hwo3skdxx65gamnwaxr3aiazbj","id":"01a296af-6232-7dde-83a0-33e6933dbf46","time":"2026-12-21T03:40:06.066868Z","subject":"bob","subject_kind":"","action":"read","resource":"doc","effect":"allow","reason":"granted","detail":"","revision":"024fe296fe845509","front":"api","host":"","route":"","method":"GET","path":"/v1/check","request_id":"","trace_id":"","dry_run":false,"constrained":false,"took_ns":202324,"proof":[{"fact":["permit","bob","read","doc"],"rule":"permit(S,A,R) :- eff_grant(S,A,R), not eff_deny(S,A,R).","source":"builtin","from":[1,3]},{"fact":["eff_grant","bob","read","doc"],"rule":"eff_grant(S,A,R) :- grant(S,A,R).","source":"builtin","from":[2]},{"fact":["grant","bob","read","doc"],"source":"written"},{"absent":["eff_deny","bob","read","doc"]}]}');
-INSERT INTO pdp.facts VALUES ('{grant,bob,read,doc}', NULL, '\x17557db1697ac6d340946950defef5741bc5273be16144b604abec2a601c84dc');
-INSERT INTO pdp.fleet VALUES (true, 'c795f956cbcb', '1 day', '30 days', '90 days', '2026-12-21 03:40:05.739393+00');
-INSERT INTO pdp.migrations VALUES (1, '2026-12-21 03:40:05.739393+00');
-INSERT INTO pdp.migrations VALUES (2, '2026-12-21 03:40:05.739393+00');
+INSERT INTO pdp.changes OVERRIDING SYSTEM VALUE VALUES ('3910d805-8a9a-4148-aada-e068ecf0b54c', 1, '{grant,bob,read,doc}', NULL, false);
+INSERT INTO pdp.commits VALUES ('7387e0e5-1f91-4c8a-8cd7-ebccdb095d90', 1, '2026-12-21 06:12:50.942358+00', 'pdp', '');
+INSERT INTO pdp.commits VALUES ('3910d805-8a9a-4148-aada-e068ecf0b54c', 2, '2026-12-21 06:12:52.860214+00', 'pdp', '');
+INSERT INTO pdp.decisions_2026_12_21 VALUES (1, 'lqz557xurrdpxdggksa5tcfhym', 1, '01a2973b-4226-7da7-ab86-b0e9bcf18fc3', '2026-12-21 06:12:52.902856+00', 'bob', '', 'read', 'doc', 'allow', 'granted', '', '', '{"grant(bob, read, doc)"}', '{"seq":1,"instance":"lqz557xurrdpxdggksa5tcfhym","id":"01a2973b-4226-7da7-ab86-b0e9bcf18fc3","time":"2026-12-21T06:12:52.902856Z","subject":"bob","subject_kind":"","action":"read","resource":"doc","effect":"allow","reason":"granted","detail":"","revision":"481970f8fcdc1930","front":"api","host":"","route":"","method":"GET","path":"/v1/check","request_id":"","trace_id":"","dry_run":false,"constrained":false,"took_ns":273370,"proof":[{"fact":["permit","bob","read","doc"],"rule":"permit(S,A,R) :- eff_grant(S,A,R), not eff_deny(S,A,R).","source":"builtin","from":[1,3]},{"fact":["eff_grant","bob","read","doc"],"rule":"eff_grant(S,A,R) :- grant(S,A,R).","source":"builtin","from":[2]},{"fact":["grant","bob","read","doc"],"source":"written"},{"absent":["eff_deny","bob","read","doc"]}]}');
+INSERT INTO pdp.facts VALUES ('{grant,bob,read,doc}', NULL, DEFAULT);
+INSERT INTO pdp.fleet VALUES (true, '4ecf0a341a86', '1 day', '30 days', '90 days', '2026-12-21 06:12:50.942358+00');
+INSERT INTO pdp.migrations VALUES (1, '2026-12-21 06:12:50.942358+00');
+INSERT INTO pdp.migrations VALUES (2, '2026-12-21 06:12:50.942358+00');
 SELECT pg_catalog.setval('pdp.changes_number_seq', 1, true);
 SELECT pg_catalog.setval('pdp.decisions_position_seq', 1, true);
 SELECT pg_catalog.setval('pdp.versions', 2, true);
@@ -479,7 +520,7 @@ ALTER TABLE ONLY pdp.decisions
 ALTER TABLE ONLY pdp.documents
     ADD CONSTRAINT documents_pkey PRIMARY KEY (name);
 ALTER TABLE ONLY pdp.facts
-    ADD CONSTRAINT facts_pkey PRIMARY KEY (key);
+    ADD CONSTRAINT facts_pkey UNIQUE (key);
 ALTER TABLE ONLY pdp.fleet
     ADD CONSTRAINT fleet_pkey PRIMARY KEY (only_row);
 ALTER TABLE ONLY pdp.migrations
@@ -504,10 +545,8 @@ CREATE TRIGGER log_truncate BEFORE TRUNCATE ON pdp.facts FOR EACH STATEMENT EXEC
 CREATE TRIGGER log_updates AFTER UPDATE ON pdp.facts FOR EACH ROW WHEN (((old.fact <> new.fact) OR (old.until IS DISTINCT FROM new.until))) EXECUTE FUNCTION pdp.log_change();
 CREATE CONSTRAINT TRIGGER number_commit AFTER INSERT ON pdp.commits DEFERRABLE INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION pdp.number_commit();
 CREATE TRIGGER route_decision BEFORE INSERT ON pdp.decisions FOR EACH ROW EXECUTE FUNCTION pdp.route_decision();
-CREATE TRIGGER set_key BEFORE INSERT OR UPDATE ON pdp.facts FOR EACH ROW EXECUTE FUNCTION pdp.set_key();
-ALTER TABLE pdp.facts ENABLE ALWAYS TRIGGER set_key;
 REVOKE ALL ON FUNCTION pdp.begin_shipment() FROM PUBLIC;
+REVOKE ALL ON FUNCTION pdp.drop_key() FROM PUBLIC;
 REVOKE ALL ON FUNCTION pdp.log_change() FROM PUBLIC;
 REVOKE ALL ON FUNCTION pdp.number_commit() FROM PUBLIC;
 REVOKE ALL ON FUNCTION pdp.route_decision() FROM PUBLIC;
-REVOKE ALL ON FUNCTION pdp.set_key() FROM PUBLIC;

@@ -1,14 +1,35 @@
--- Logical replication does not send a generated column, so a subscriber could not find the row that a delete names.
-ALTER TABLE pdp.facts ALTER key DROP EXPRESSION IF EXISTS;
+-- Logical replication does not send a generated column, so a subscriber could not find a row by its key. It gets the
+-- whole old row instead, which it uses only if the table has no primary key. The key cannot become an ordinary column,
+-- because a COPY without a list of columns would then expect it.
+ALTER TABLE pdp.facts DROP CONSTRAINT facts_pkey, ADD CONSTRAINT facts_pkey UNIQUE (key), REPLICA IDENTITY FULL;
 
-CREATE FUNCTION pdp.set_key() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+-- PostgreSQL 18 refuses to update or delete the rows of a published table that has an unpublished generated column.
+-- Only then is the column replaced by an index on its expression. A later migration must allow for both forms.
+CREATE FUNCTION pdp.allow_publishing() RETURNS void LANGUAGE plpgsql SECURITY DEFINER
+  SET search_path = pg_catalog, pg_temp SET lock_timeout = '200ms' AS $$
 BEGIN
-  NEW.key := pdp.fact_key(NEW.fact);
-  RETURN NEW;
+  IF current_setting('server_version_num')::integer >= 180000 THEN
+    DELETE FROM pdp.facts WHERE false;
+  END IF;
+EXCEPTION WHEN invalid_column_reference THEN
+  PERFORM pdp.drop_key();
 END $$;
-REVOKE ALL ON FUNCTION pdp.set_key() FROM PUBLIC;
-CREATE TRIGGER set_key BEFORE INSERT OR UPDATE ON pdp.facts FOR EACH ROW EXECUTE FUNCTION pdp.set_key();
-ALTER TABLE pdp.facts ENABLE ALWAYS TRIGGER set_key;
+
+CREATE FUNCTION pdp.drop_key() RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+  definition text;
+BEGIN
+  ALTER TABLE pdp.facts DROP key;
+  DELETE FROM pdp.facts WHERE false; -- undoes this if the publication has another fault, such as a list of columns
+  CREATE UNIQUE INDEX facts_pkey ON pdp.facts (pdp.fact_key(fact));
+  FOR definition IN SELECT pg_get_functiondef(name::regproc)
+    FROM unnest('{pdp.log_change, pdp.touch_fact, pdp.create_fact, pdp.delete_fact, pdp.write, pdp.prune}'::text[]) AS name
+  LOOP
+    definition := regexp_replace(definition, '(OLD\.|NEW\.)?\mkey\M', 'pdp.fact_key(\1fact)', 'g');
+    EXECUTE replace(definition, 'AS $function$', 'AS $function$#variable_conflict use_column'); -- some have a parameter "fact"
+  END LOOP;
+END $$;
+REVOKE ALL ON FUNCTION pdp.drop_key() FROM PUBLIC;
 
 -- Logical replication does not copy a sequence either, and servers never read a version below the one that they have.
 -- The caller holds the lock that orders commits. Reading only from the drawn version up keeps serializable

@@ -10,6 +10,15 @@ CREATE FUNCTION pdp.decisions_table(moment timestamptz) RETURNS regclass LANGUAG
     to_regclass('pdp.decisions_' || to_char(moment AT TIME ZONE 'UTC', 'YYYY_MM')))
 $$;
 
+-- A trigger, foreign key, publication or row security on pdp.decisions does not cover the tables that inherit from it.
+-- While it has one of those, new rows stay in it. A subscriber would also stop at the first row of a table that it lacks.
+CREATE FUNCTION pdp.may_split_decisions() RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+  RETURN NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = 'pdp.decisions'::regclass AND tgname NOT IN ('begin_shipment', 'route_decision'))
+    AND NOT (SELECT relrowsecurity FROM pg_class WHERE oid = 'pdp.decisions'::regclass)
+    AND NOT EXISTS (SELECT FROM pg_publication_tables WHERE schemaname = 'pdp' AND tablename = 'decisions');
+END $$;
+
 -- Ignores a record that is stored already. Copies of one data directory give the same instance and seq to different
 -- decisions, so the later of those is stored under an instance of its own.
 CREATE FUNCTION pdp.route_decision() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
@@ -21,10 +30,12 @@ DECLARE
 BEGIN
   SELECT id INTO stored_id FROM ONLY pdp.decisions WHERE instance = NEW.instance AND seq = NEW.seq;
   IF stored_id IS NULL AND target IS NOT NULL THEN
-    EXECUTE format('INSERT INTO %s SELECT ($1).* ON CONFLICT (instance, seq) DO NOTHING', target) USING NEW;
-    GET DIAGNOSTICS inserted = ROW_COUNT;
-    IF inserted = 1 THEN
-      RETURN NULL;
+    IF current_setting('pdp.may_split', true) = 'true' THEN
+      EXECUTE format('INSERT INTO %s SELECT ($1).* ON CONFLICT (instance, seq) DO NOTHING', target) USING NEW;
+      GET DIAGNOSTICS inserted = ROW_COUNT;
+      IF inserted = 1 THEN
+        RETURN NULL;
+      END IF;
     END IF;
     EXECUTE format('SELECT id FROM %s WHERE instance = $1 AND seq = $2', target) INTO stored_id USING NEW.instance, NEW.seq;
   END IF;
@@ -53,6 +64,7 @@ BEGIN
   PERFORM pdp.commit_durably();
   PERFORM pg_advisory_xact_lock_shared(7365744, 3);
   PERFORM pdp.repair_positions() FROM pdp.decisions_position_seq WHERE NOT is_called;
+  PERFORM set_config('pdp.may_split', pdp.may_split_decisions()::text, true); -- too costly to ask for each row
   RETURN NULL;
 END $$;
 REVOKE ALL ON FUNCTION pdp.begin_shipment() FROM PUBLIC;
@@ -64,9 +76,9 @@ DECLARE
   unit text := (SELECT CASE WHEN keep_decisions <= '100 days' THEN 'day' ELSE 'month' END FROM pdp.fleet);
   moment timestamptz;
   start timestamptz;
+  excess record;
 BEGIN
-  -- A subscriber would stop at the first row of a table that it lacks.
-  IF EXISTS (SELECT FROM pg_publication_tables WHERE schemaname = 'pdp' AND tablename = 'decisions') THEN
+  IF NOT pdp.may_split_decisions() THEN
     RETURN;
   END IF;
   FOREACH moment IN ARRAY ARRAY[now(), now() + '1 day'] LOOP
@@ -74,6 +86,14 @@ BEGIN
     start := date_trunc(unit, moment);
     EXECUTE format('CREATE TABLE pdp.%I (CHECK (time >= %L AND time < %L), LIKE pdp.decisions INCLUDING INDEXES) INHERITS (pdp.decisions)',
       'decisions_' || to_char(start, CASE unit WHEN 'day' THEN 'YYYY_MM_DD' ELSE 'YYYY_MM' END), start, start + ('1 ' || unit)::interval);
+    -- Default privileges must not give a role what it lacks on pdp.decisions.
+    FOR excess IN
+      SELECT grantee, privilege_type FROM pg_class, aclexplode(relacl) WHERE oid = pdp.decisions_table(moment) AND grantee <> relowner
+      EXCEPT SELECT grantee, privilege_type FROM pg_class, aclexplode(relacl) WHERE oid = 'pdp.decisions'::regclass
+    LOOP
+      EXECUTE format('REVOKE %s ON %s FROM %s', excess.privilege_type, pdp.decisions_table(moment),
+        coalesce(nullif(excess.grantee, 0)::regrole::text, 'PUBLIC'));
+    END LOOP;
   END LOOP;
 EXCEPTION WHEN lock_not_available THEN
   NULL; -- the next round of upkeep tries again
@@ -105,6 +125,8 @@ DECLARE
   removed integer;
   more boolean;
 BEGIN
+  PERFORM pdp.allow_publishing();
+
   -- The last of the old commits stays: a server that has seen it can still go on from there.
   SELECT max(version), count(*) = 10000 INTO oldest_kept, more
     FROM (SELECT version, time FROM pdp.commits ORDER BY version LIMIT 10000) oldest WHERE time < now() - settings.keep_changes;
@@ -130,11 +152,12 @@ BEGIN
 
   IF NOT more THEN
     PERFORM pdp.repair_positions();
-    PERFORM pdp.add_decision_tables();
+    PERFORM pdp.add_decision_tables() WHERE EXISTS (SELECT FROM pg_inherits WHERE inhparent = 'pdp.decisions'::regclass);
     PERFORM pdp.drop_decision_tables();
   END IF;
   RETURN more;
 END $$;
 
-SELECT pdp.add_decision_tables();
+-- Only a new database starts with these tables. An older one may have backups by COPY or pg_dump --table, which skip them.
+SELECT pdp.add_decision_tables() FROM pdp.migrations WHERE version = 1 AND applied_at = now();
 SELECT pdp.repair_positions();

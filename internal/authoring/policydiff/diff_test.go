@@ -179,6 +179,10 @@ func TestWorkFollowsTheAnswer(t *testing.T) {
 		"eff_grant(S, read, R) :- eff_grant(S, edit, R).":  0,
 		"eff_grant(S, share, R) :- eff_grant(S, edit, R).": 1,
 		"deny(U, read, R) :- grant(U, edit, R).":           1,
+
+		"permit(S, A, R) :- permit(S, A, P), child_of(R, P).":                         0,
+		"permit(S, A, R) :- permit(S, A, P), child_of(R, P). permit(u1, edit, blog).": 501,
+		"permit(S, A, R) :- member_of(S, G), permit(G, A, R). permit(all, edit, r1).": 502,
 	} {
 		d, err := Compare(before, load(t, files{"a.dl": crowd(), "b.dl": edit}), Options{At: oracle.Now})
 		if err != nil {

@@ -30,13 +30,14 @@ func (t trigger) fires(holder *side) bool {
 
 // program is the rules of both sides that permit depends on.
 type program struct {
-	graph    *datalog.Program
-	edited   []*rule
-	triggers map[string][]trigger // by the predicate that they read
-	timed    []engine.Origin      // the rules that read now
-	hidden   map[string]bool      // see findHidden
-	tested   [columns]bool        // see findTested
-	ranks    map[string]int
+	graph      *datalog.Program
+	edited     []*rule
+	permitting map[*side][]*rule    // the rules for permit
+	triggers   map[string][]trigger // by the predicate that they read
+	timed      []engine.Origin      // the rules that read now
+	hidden     map[string]bool      // see findHidden
+	tested     [columns]bool        // see findTested
+	ranks      map[string]int
 }
 
 // readRules finds the edited rules, and how a change travels through the others.
@@ -52,7 +53,7 @@ func (d *Diff) readRules() *program {
 	}
 	relevant := datalog.NewProgram(syntax).Premises(permit)
 	syntax = slices.DeleteFunc(syntax, func(r datalog.Rule) bool { return !relevant[r.Head.Predicate] })
-	p := &program{graph: datalog.NewProgram(syntax), triggers: map[string][]trigger{}, ranks: map[string]int{}}
+	p := &program{graph: datalog.NewProgram(syntax), permitting: map[*side][]*rule{}, triggers: map[string][]trigger{}, ranks: map[string]int{}}
 	for _, r := range rules {
 		if relevant[r.Head.Predicate] {
 			p.add(r)
@@ -66,6 +67,9 @@ func (p *program) add(r *rule) {
 	readsNow := func(l datalog.Literal) bool { return l.Kind == datalog.Expression && l.Code.ReadsClock() }
 	if slices.ContainsFunc(r.Body, readsNow) && (r.side.isNew || r.edit != nil) && !slices.Contains(p.timed, r.origin()) {
 		p.timed = append(p.timed, r.origin())
+	}
+	if r.Head.Predicate == permit {
+		p.permitting[r.side] = append(p.permitting[r.side], r)
 	}
 	if r.edit != nil {
 		p.edited = append(p.edited, r)

@@ -20,7 +20,7 @@ func (d *Diff) followEdits(facts []delta) {
 	}
 	for _, edited := range rules {
 		r := d.newReach(edited.edit)
-		r.deliver(source{edited.Head.Predicate, edited.side}, r.conclusions(edited, noLiteral, nil, r.effort.pieces)...)
+		r.deliver(source{edited.Head.Predicate, edited.side}, r.editedConclusions(edited)...)
 		r.follow()
 	}
 }

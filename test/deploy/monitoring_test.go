@@ -84,7 +84,7 @@ func TestQueriesNameWhatPdpServes(t *testing.T) {
 	})
 	bundle := filepath.Join(t.TempDir(), "policy.bundle")
 	testkit.MustRun(t, exec.Command(testkit.PDP(t), "build", "--policy", policy, "--out", bundle))
-	pdp := testkit.Serve(t, bundle, "--audit-ship=stdout")
+	pdp := testkit.Serve(t, bundle, "--audit-ship=stdout", "--postgres", testkit.StartPostgres(t).NewDatabase(t))
 	testkit.Get(t, "http://"+pdp.HTTPAddr+"/drafts/plan")
 	served := testkit.Get(t, pdp.Health("/metrics")).Body
 

@@ -11,6 +11,12 @@ import (
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
+func TestPermitIsHandedDownThroughBothRules(t *testing.T) {
+	const old = "permit(all, read, site). member_of(ann, all). child_of(post, blog). child_of(blog, site). permit(S, A, R) :- member_of(S, G), permit(G, A, R). "
+	requireChanges(t, files{"a.dl": old}, files{"a.dl": old + "permit(S, A, R) :- permit(S, A, P), child_of(R, P)."},
+		"all read blog +\nall read post +\nann read blog +\nann read post +\n")
+}
+
 func TestRulesThatHandPermitDown(t *testing.T) {
 	const names = "member_of(ann, staff). member_of(staff, all). child_of(post, blog). child_of(blog, site). named(X) :- grant(X, read, _), grant(X, edit, _).\n"
 	optional := []string{

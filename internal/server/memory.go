@@ -50,7 +50,8 @@ func followHeap(ctx context.Context, shared *allowance.Allowance, clients *intak
 		metrics.Read(samples)
 		live, limit := samples[0].Value.Uint64(), samples[1].Value.Uint64()
 		shared.Observe(int64(min(limit, cmp.Or(machine, limit))), int64(live), clients.TakePeak(), runtime.GOMAXPROCS(0))
-		clients.Resize(shared.Status().Bytes)
+		status := shared.Status()
+		clients.Resize(status.Bytes, status.HeldBytes)
 		if setsGOGC {
 			debug.SetGCPercent(gcPercent(live))
 		}

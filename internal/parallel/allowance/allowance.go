@@ -66,7 +66,7 @@ type Status struct {
 func (a *Allowance) Status() Status {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return Status{a.total(), a.held, len(a.needy) + len(a.queue), a.refused}
+	return Status{a.full(), a.held, len(a.needy) + len(a.queue), a.refused}
 }
 
 // Kind says how urgent a Work is.

@@ -145,3 +145,16 @@ func TestNothingIsLeftAfterRandomCalls(t *testing.T) {
 		}
 	})
 }
+
+func TestTheAllowanceGivesWayToTheIntake(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := New(limit, 2)
+		a.Observe(limit, 150*mib, 150*mib, 2)
+		first := a.Start(t.Context(), Bulk)
+		expect(t, "a call alone", first.Use(200*mib), nil)
+		first.Release(80 * mib)
+		expect(t, "a call beside it", a.Start(t.Context(), Bulk).Reserve(40*mib), ErrBusy)
+		a.Observe(limit, 120*mib, 0, 2)
+		expect(t, "the same once the clients have gone", a.Start(t.Context(), Bulk).Reserve(40*mib), nil)
+	})
+}

@@ -18,6 +18,7 @@ var patience = [...]time.Duration{Check: time.Second, Bulk: 5 * time.Second}
 type memory struct {
 	limit    int64
 	resident int64 // what the process holds with no call running: mostly the snapshot
+	passing  int64 // what connections and arriving requests hold
 	held     int64
 	peak     int64 // of held, since the last observation
 	owed     int64 // allocated by calls that now wait for it to be granted
@@ -26,18 +27,21 @@ type memory struct {
 	refused  int64
 }
 
-// total is half of what the limit leaves. The other half is for the intake, for garbage, and for growth between two uses.
-func (m *memory) total() int64 { return max((m.limit-m.resident)/2, m.limit/16) }
+// full is half of what the limit leaves. The other half is for garbage, for growth between two uses, and for a reload.
+func (m *memory) full() int64 { return max((m.limit-m.resident)/2, m.limit/16) }
 
-// largest is the most that one call may hold.
-func (m *memory) largest() int64 { return m.total() / 16 * 14 }
+// total is what calls may hold now. It gives way to connections and arriving requests, which have a budget of their own.
+func (m *memory) total() int64 { return max(m.full()-m.passing*2/3, m.full()/2) }
+
+// largest is the most that one call may hold. It does not depend on other clients, since no retry follows ErrTooLarge.
+func (m *memory) largest() int64 { return m.full() / 16 * 14 }
 
 func (m *memory) isSmall(bytes int64) bool { return bytes <= m.total()/64 }
 
 // observe keeps resident between what is alive and what no call can account for.
 func (m *memory) observe(limit, live, passing int64) {
 	m.limit, m.resident = limit, min(max(m.resident, live-m.peak-passing), live)
-	m.peak = m.held
+	m.peak, m.passing = m.held, passing
 }
 
 func (m *memory) fits(w *Work) bool {

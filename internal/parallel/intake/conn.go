@@ -55,14 +55,12 @@ type conn struct {
 	handshake func() error // runs before the first read; may be nil
 
 	place, backlog seat
+	withheld       bytes.Buffer // read from the socket and not yet given to the server; for the reader only
 
-	// For the reader only.
+	mu         sync.Mutex
+	traffic    traffic
+	counted    int       // the bytes of backlog
 	lastActive time.Time // as place knows it
-	withheld   bytes.Buffer
-
-	mu      sync.Mutex
-	traffic traffic
-	counted int // the bytes of backlog
 }
 
 // Read takes room for what has arrived before it lets more arrive.
@@ -86,10 +84,6 @@ func (c *conn) Read(p []byte) (int, error) {
 		return n, nil
 	}
 	n, err := c.Conn.Read(p)
-	if n > 0 && time.Since(c.lastActive) > stall/8 {
-		c.lastActive = time.Now()
-		c.place.await()
-	}
 	if given := c.follow(p[:n]); given < n {
 		c.withheld.Write(p[given:n])
 		return given, nil // an error will come again
@@ -101,11 +95,23 @@ func (c *conn) Read(p []byte) (int, error) {
 func (c *conn) follow(p []byte) int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.touch()
 	return c.traffic.read(p)
 }
 
+// touch notes that the connection is in use. The caller holds mu.
+func (c *conn) touch() {
+	if time.Since(c.lastActive) > stall/8 {
+		c.lastActive = time.Now()
+		c.place.await()
+	}
+}
+
 func (c *conn) Write(p []byte) (int, error) {
-	c.note(func(t *traffic) { t.wrote(p) })
+	c.note(func(t *traffic) {
+		c.touch()
+		t.wrote(p)
+	})
 	return c.Conn.Write(p)
 }
 
@@ -138,6 +144,7 @@ func (c *conn) countBacklog() (lacking int) {
 			c.backlog.await()
 		}
 	case !c.backlog.hasGone(): // if it has, the socket is closed, and the read will say so
+		c.touch() // it is not the client that is silent
 		return wanted - before
 	}
 	return 0

@@ -28,7 +28,7 @@ const (
 	// grpcWindow is how much a client may send of a message that nobody reads yet. It is the least that grpc-go allows.
 	grpcWindow = 64 << 10
 	// grpcStreams keeps the backlog of one connection within its line. A client queues more calls, or connects again.
-	grpcStreams = 2048
+	grpcStreams = 1024
 	// grpcReadBuffer is kept for each connection.
 	grpcReadBuffer = 16 << 10
 	// maxStockMessage limits the messages that grpc-go reads by itself, which are those of health and reflection.

@@ -16,11 +16,13 @@ type Intake struct {
 
 func (in *Intake) pools() [3]*pool { return [...]*pool{&in.connections, &in.backlogs, &in.requests} }
 
-// Resize sizes the pools from the allowance, to which they come in addition. It must precede the first connection.
-func (in *Intake) Resize(allowanceBytes int64) {
+// Resize sizes the pools from the most that the allowance can be, and from the bytes that calls hold of it. The pools for
+// requests give way to those calls, as the allowance gives way to the intake. It must precede the first connection.
+func (in *Intake) Resize(allowanceBytes, heldBytes int64) {
 	in.connections.resize(allowanceBytes / 8 * 3)
-	in.backlogs.resize(allowanceBytes / 4)
-	in.requests.resize(allowanceBytes / 4)
+	left := max(allowanceBytes-heldBytes/2, allowanceBytes/2)
+	in.backlogs.resize(left / 6)
+	in.requests.resize(left / 4)
 }
 
 // TakePeak returns the most that clients have held since it was last called.

@@ -47,6 +47,7 @@ type line struct {
 	*pool
 	isGentle       bool // an eviction here closes a connection and fails its calls, so the victim must have stalled
 	taken          int64
+	leaving        int64 // of evicted seats, whose owners have not yet given up their memory
 	oldest, newest *seat
 }
 
@@ -61,7 +62,7 @@ type seat struct {
 	*line
 	owner evictable
 
-	bytes        int64
+	bytes, lost  int64     // what it has, and what it had when it was evicted
 	since        time.Time // zero unless it waits for its client
 	older, newer *seat
 	isGone       bool // it was evicted or has left, and can take nothing more
@@ -98,21 +99,23 @@ func (s *seat) mayLinger() bool {
 	return ok
 }
 
-// makeRoom takes the seats of those that have waited for grace, the oldest first. It frees no more than it was asked for,
-// even if other lines have since taken the room that this one had.
+// makeRoom takes the seats of those that have waited for grace, the oldest first. A line that has more than its share,
+// because others have since grown, gives up at most twice what it gains.
 func (s *seat) makeRoom(more, spare int64, grace time.Duration) (victims []evictable, ok bool) {
 	if s.isGone {
 		return nil, false
 	}
-	for freed := int64(0); freed < more && !s.fits(more, spare); {
+	for freed := int64(0); freed < 2*more && !s.fits(more, spare); {
 		victim := s.oldest
 		if victim == s {
 			victim = s.newer
 		}
-		if victim == nil || time.Since(victim.since) < grace {
-			return victims, false
+		// On busy cores an evicted owner can take long to run, and until then it has freed nothing.
+		if victim == nil || time.Since(victim.since) < grace || s.leaving > s.size/8 {
+			return victims, freed >= more
 		}
 		freed, victims = freed+victim.bytes, append(victims, victim.owner)
+		victim.lost, s.leaving = victim.bytes, s.leaving+victim.bytes
 		victim.vacate()
 		s.refused++
 	}
@@ -168,6 +171,7 @@ func (s *seat) hasGone() bool {
 func (s *seat) leave() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.leaving, s.lost = s.leaving-s.lost, 0
 	s.vacate()
 }
 

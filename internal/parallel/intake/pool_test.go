@@ -97,3 +97,22 @@ func TestCallsThatLingerLeaveRoomForQuickOnes(t *testing.T) {
 		t.Errorf("those that linger hold %d KiB of %d", lingering/kib, l.taken/kib)
 	}
 }
+
+func TestEvictionsWaitForTheEvictedToLeave(t *testing.T) {
+	l := &line{pool: &pool{size: 16 * mib}}
+	stalled := crowd(l, 16*kib)
+	for _, c := range stalled {
+		c.await()
+	}
+	if newcomers := len(crowd(l, 16*kib)); newcomers == 0 || newcomers > len(stalled)/4 {
+		t.Fatalf("%d took the seats of %d, none of which has left", newcomers, len(stalled))
+	}
+	for _, c := range stalled {
+		if c.isEvicted {
+			c.leave()
+		}
+	}
+	if len(crowd(l, 16*kib)) == 0 {
+		t.Error("nobody is seated after the evicted have left")
+	}
+}

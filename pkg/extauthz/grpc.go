@@ -76,7 +76,7 @@ func (f *front) serveGRPC(_ any, ctx context.Context, receive func(any) error, i
 // receive reads a check through the server's intake. A check for which there is no room is denied unread.
 func (c *check) receive(ctx context.Context, call *intake.Call) error {
 	var message []byte
-	err := call.Begin()
+	err := call.BeginQuick()
 	if err == nil {
 		message, err = call.Receive(ctx, intake.Limits{Bytes: maxCheckBytes, Patience: longestWait, AnswersInTime: true, IsLast: true})
 	}

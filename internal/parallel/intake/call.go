@@ -33,7 +33,11 @@ type Call struct {
 	interrupt func() // ends a read or a write that is blocked
 	isEvicted atomic.Bool
 
-	// Of a gRPC call. They are here so that reading a message allocates nothing else.
+	// Of a gRPC call.
+	headerBytes int
+	hasArrived  bool // whole, so no read of it can block
+	isCovered   bool // it may do without a seat
+	// These are here so that reading a message allocates nothing else.
 	prefix [5]byte
 	pieces pieces
 }
@@ -66,7 +70,7 @@ func (c *Call) admit(extraBytes int) error {
 		return c.seat.refuse()
 	}
 	c.isAdmitted = true
-	c.conn.note(func(t *traffic) { t.admitted++ })
+	c.conn.traffic.admitted.Add(1)
 	return nil
 }
 
@@ -92,7 +96,7 @@ func (c *Call) End() {
 	if c.hasBody {
 		c.body.leave()
 	}
-	c.conn.note(func(t *traffic) { t.admitted-- })
+	c.conn.traffic.admitted.Add(-1)
 }
 
 func (c *Call) evict() {
@@ -113,6 +117,11 @@ func (c *Call) makeRoom(size int, patience time.Duration) error {
 	if size <= usualInput {
 		return nil
 	}
+	if !c.isAdmitted {
+		if err := c.Begin(); err != nil {
+			return err
+		}
+	}
 	const copies = 3 // a handler parses a small input without asking the allowance
 	beside := c.window
 	if size <= smallInput {
@@ -125,6 +134,7 @@ func (c *Call) makeRoom(size int, patience time.Duration) error {
 		return nil
 	}
 	c.hasBody = true
+	c.seat.await()
 	hasRoom := false
 	retry(patience, func() bool {
 		hasRoom = c.body.resize(size)

@@ -60,6 +60,7 @@ type conn struct {
 	mu         sync.Mutex
 	traffic    traffic
 	counted    int       // the bytes of backlog
+	isCalm     bool      // there is ample room for backlogs
 	lastActive time.Time // as place knows it
 }
 
@@ -136,11 +137,12 @@ func (c *conn) countBacklog() (lacking int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	wanted, before := c.wanted(), c.counted
+	c.isCalm = wanted == 0 || c.backlog.isCalm()
 	switch {
 	case wanted == before:
 	case c.backlog.resize(wanted):
 		c.counted = wanted
-		if before == 0 {
+		if before == 0 || wanted < before { // a backlog that shrinks is progress, so its wait starts again
 			c.backlog.await()
 		}
 	case !c.backlog.hasGone(): // if it has, the socket is closed, and the read will say so
@@ -154,16 +156,11 @@ func (c *conn) countBacklog() (lacking int) {
 func (c *conn) note(change func(*traffic)) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.counted == 0 {
-		change(&c.traffic)
-		return
-	}
-	before := c.wanted()
 	change(&c.traffic)
-	if after := c.wanted(); after < before {
-		c.counted = min(c.counted, after)
+	if wanted := c.wanted(); wanted < c.counted {
+		c.counted = wanted
 		c.backlog.resize(c.counted)
-		c.backlog.await() // this is progress, so the wait starts again
+		c.backlog.await()
 	}
 }
 

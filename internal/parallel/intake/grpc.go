@@ -78,25 +78,34 @@ func (b belowConn) ServerHandshake(accepted net.Conn) (net.Conn, credentials.Aut
 }
 
 // startCall refuses nothing, since a refusal here would be an RPC error. grpc-go reads the stream under the context that
-// this returns, so cancelling it ends a read and leaves the stream open for an answer.
-func startCall(ctx context.Context, _ *tap.Info) (context.Context, error) {
+// this returns, so cancelling it ends a read and leaves the stream open for an answer. A usual check has arrived whole by
+// now, and is spared the cost of that context.
+func startCall(ctx context.Context, info *tap.Info) (context.Context, error) {
 	from, _ := peer.FromContext(ctx)
-	ctx, cancel := context.WithCancel(ctx)
-	c := &Call{window: grpcWindow}
-	c.init(ctx, from.AuthInfo.(connInfo).conn, cancel)
+	on, c, interrupt := from.AuthInfo.(connInfo).conn, &Call{window: grpcWindow}, func() {}
+	on.mu.Lock()
+	c.headerBytes, c.hasArrived = on.traffic.average(on.traffic.sum.headers), on.traffic.sum.arriving == 0
+	c.isCovered = c.hasArrived && on.isCalm
+	on.mu.Unlock()
+	if !c.hasArrived || isStock(info.FullMethodName) {
+		ctx, interrupt = context.WithCancel(ctx)
+	}
+	c.init(ctx, on, interrupt)
 	return c, nil
 }
 
+func isStock(method string) bool { return strings.HasPrefix(method, "/grpc.") }
+
 // admitStock gives a seat to the streams of health and reflection, which wait for their client all their lives.
 func admitStock(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
-	if !strings.HasPrefix(info.FullMethod, "/grpc.") {
+	if !isStock(info.FullMethod) {
 		return handler(service, stream)
 	}
 	c, buffers := CallOf(stream.Context()), 0
 	if info.IsClientStream {
 		buffers = 3 * grpcWindow
 	}
-	if err := c.admit(buffers + c.headerCost()); err != nil {
+	if err := c.admit(buffers + c.headerBytes); err != nil {
 		return status.Error(codes.Unavailable, err.Error())
 	}
 	defer c.End()
@@ -105,11 +114,15 @@ func admitStock(service any, stream grpc.ServerStream, info *grpc.StreamServerIn
 }
 
 // Begin takes a seat for a gRPC call, or fails with allowance.ErrBusy.
-func (c *Call) Begin() error { return c.admit(c.headerCost()) }
+func (c *Call) Begin() error { return c.admit(c.headerBytes) }
 
-func (c *Call) headerCost() (cost int) {
-	c.conn.note(func(t *traffic) { cost = t.average(t.sum.headers) })
-	return cost
+// BeginQuick is Begin for a call that seldom takes long. While the listener is calm it leaves a small call to be counted
+// in its connection's backlog, which costs no lock.
+func (c *Call) BeginQuick() error {
+	if c.isCovered {
+		return nil
+	}
+	return c.Begin()
 }
 
 // wire is the part of grpc-go's transport stream that reads a message in pieces. RecvMsg would buffer all of a message
@@ -136,13 +149,18 @@ func (c *Call) Receive(ctx context.Context, limits Limits) ([]byte, error) {
 	if !ok {
 		return nil, status.Error(codes.Internal, "this version of grpc-go cannot read a message in pieces")
 	}
-	c.seat.await()
+	if !c.hasArrived {
+		c.seat.await()
+	}
 	message, err := c.receive(stream, limits)
-	if err == nil && limits.IsLast {
+	if err == nil && limits.IsLast && !c.hasArrived {
 		err = c.expectEnd(stream)
 	}
 	if errors.Is(err, io.ErrUnexpectedEOF) || limits.IsLast && errors.Is(err, io.EOF) {
 		err = status.Error(codes.Internal, "the request's message is missing or cut short")
+	}
+	if c.hasArrived && !c.hasBody {
+		return message, err
 	}
 	return message, c.resume(err)
 }
@@ -187,6 +205,7 @@ func (c *Call) decompress(packed []byte, name string, limits Limits) ([]byte, er
 	return message, err
 }
 
+// expectEnd waits for the client to end its side, after which nothing more can be buffered for the call.
 func (c *Call) expectEnd(stream wire) error {
 	switch err := stream.ReadMessageHeader(c.prefix[:]); {
 	case errors.Is(err, io.EOF):

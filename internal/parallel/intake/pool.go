@@ -57,6 +57,12 @@ func (l *line) fits(more, spare int64) bool {
 	return l.taken == 0 || l.taken+more+spare <= max(l.size/8, 4*(l.size-l.held-more))
 }
 
+func (l *line) isCalm() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.held < l.size/8
+}
+
 // seat is the memory that one connection, call or body holds.
 type seat struct {
 	*line

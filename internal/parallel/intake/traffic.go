@@ -3,6 +3,7 @@ package intake
 import (
 	"bytes"
 	"encoding/binary"
+	"sync/atomic"
 
 	"golang.org/x/net/http2"
 )
@@ -21,7 +22,7 @@ const (
 type traffic struct {
 	prefaceBytes int // how much of HTTP/2's preface has arrived
 	isHTTP1      bool
-	admitted     int // calls that have a seat of their own
+	admitted     atomic.Int64 // calls that have a seat of their own; they change it without the connection's lock
 
 	// HTTP/1
 	isServing  bool // what arrives now is no header
@@ -36,15 +37,21 @@ type traffic struct {
 	lastStream uint32
 }
 
-// stream is what an HTTP/2 stream costs beyond streamBytes.
-type stream struct{ headers, data int }
+type stream struct {
+	headers, data int // what it costs beyond streamBytes
+	arriving      int // 1 until the client has ended it
+}
+
+func (s stream) plus(other stream, sign int) stream {
+	return stream{s.headers + sign*other.headers, s.data + sign*other.data, s.arriving + sign*other.arriving}
+}
 
 func (t *traffic) backlog() int {
 	if !t.isHTTP1 {
 		// A handler cannot tell which stream is its own, so each is taken to have an average one.
-		return blockCost(t.blockBytes) + max(0, len(t.streams)-t.admitted)*(streamBytes+t.average(t.sum.headers+t.sum.data))
+		return blockCost(t.blockBytes) + max(0, len(t.streams)-int(t.admitted.Load()))*(streamBytes+t.average(t.sum.headers+t.sum.data))
 	}
-	if t.admitted > 0 {
+	if t.admitted.Load() > 0 {
 		return 0
 	}
 	return t.headerCost
@@ -89,8 +96,11 @@ func (t *traffic) readFrame(f http2.FrameHeader) {
 		t.closeStream(f.StreamID)
 	case http2.FrameData:
 		if s, isOpen := t.streams[f.StreamID]; isOpen {
-			more := min(int(f.Length), t.window-s.data)
-			t.streams[f.StreamID], t.sum.data = stream{s.headers, s.data + more}, t.sum.data+more
+			more := stream{data: min(int(f.Length), t.window-s.data)}
+			if f.Flags.Has(http2.FlagDataEndStream) {
+				more.arriving = -s.arriving
+			}
+			t.streams[f.StreamID], t.sum = s.plus(more, 1), t.sum.plus(more, 1)
 		}
 	case http2.FrameHeaders, http2.FrameContinuation:
 		t.blockBytes += int(f.Length)
@@ -106,8 +116,8 @@ func (t *traffic) endBlock(id uint32) {
 		if t.streams == nil {
 			t.streams = map[uint32]stream{}
 		}
-		cost := blockCost(t.blockBytes)
-		t.streams[id], t.sum.headers, t.lastStream = stream{headers: cost}, t.sum.headers+cost, id
+		s := stream{headers: blockCost(t.blockBytes), arriving: 1}
+		t.streams[id], t.sum, t.lastStream = s, t.sum.plus(s, 1), id
 	}
 	t.blockBytes = 0
 }
@@ -126,8 +136,7 @@ func (t *traffic) wroteFrame(f http2.FrameHeader) {
 }
 
 func (t *traffic) closeStream(id uint32) {
-	s := t.streams[id]
-	t.sum = stream{t.sum.headers - s.headers, t.sum.data - s.data}
+	t.sum = t.sum.plus(t.streams[id], -1)
 	delete(t.streams, id)
 }
 

@@ -42,6 +42,9 @@ func TestTheBacklogFollowsTheFramesHoweverTheyAreCut(t *testing.T) {
 				t.Fatalf("%d of %d bytes were taken", n, len(piece))
 			}
 		}
+		if seen.sum.arriving != 2 {
+			t.Errorf("%d streams are still arriving, want 2", seen.sum.arriving)
+		}
 		arriving := blockCost(2000)
 		if got, want := seen.backlog(), 2*streamBytes+2000+arriving; got != want {
 			t.Errorf("in pieces of %d, the backlog is %d, want %d", size, got, want)
@@ -52,7 +55,7 @@ func TestTheBacklogFollowsTheFramesHoweverTheyAreCut(t *testing.T) {
 		if got, want := seen.backlog(), streamBytes+arriving; got != want {
 			t.Errorf("in pieces of %d, the backlog after an answer is %d, want %d", size, got, want)
 		}
-		seen.admitted++
+		seen.admitted.Add(1)
 		if got := seen.backlog(); got != arriving {
 			t.Errorf("a stream that has a seat is counted again: %d, want %d", got, arriving)
 		}
@@ -72,7 +75,7 @@ func TestOneReadOpensFewStreamsAndSplitsNone(t *testing.T) {
 	}
 	var seen traffic
 	seen.read([]byte(http2.ClientPreface))
-	if n := seen.read(in); len(seen.streams) > 10 || n == 0 || n != len(seen.streams)*len(call(1)) {
+	if n := seen.read(in); len(seen.streams) > 10 || seen.sum.arriving != 0 || n == 0 || n != len(seen.streams)*len(call(1)) {
 		t.Errorf("%d bytes opened %d streams", n, len(seen.streams))
 	}
 }

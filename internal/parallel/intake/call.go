@@ -65,13 +65,19 @@ func (c *Call) init(ctx context.Context, on *conn, interrupt func()) {
 
 // admit takes the call's seat. It never waits, since a waiting call would hold what it waits for.
 func (c *Call) admit(extraBytes int) error {
-	c.bytes = c.conn.door.callBytes + extraBytes
-	if !c.seat.resize(c.bytes) {
+	if !c.take(extraBytes) {
 		return c.seat.refuse()
 	}
-	c.isAdmitted = true
-	c.conn.traffic.admitted.Add(1)
 	return nil
+}
+
+func (c *Call) take(extraBytes int) bool {
+	c.bytes = c.conn.door.callBytes + extraBytes
+	c.isAdmitted = c.seat.resize(c.bytes)
+	if c.isAdmitted {
+		c.conn.traffic.admitted.Add(1)
+	}
+	return c.isAdmitted
 }
 
 // IsRefused reports whether an HTTP call found no room. It is false for a nil Call.
@@ -127,7 +133,7 @@ func (c *Call) makeRoom(size int, patience time.Duration) error {
 	if size <= smallInput {
 		beside = copies * size
 	}
-	if !c.seat.resize(c.bytes + beside) {
+	if size > smallInput && !c.seat.mayLinger() || !c.seat.resize(c.bytes+beside) {
 		return c.seat.refuse()
 	}
 	if size <= smallInput {

@@ -140,7 +140,7 @@ func (c *conn) countBacklog() (lacking int) {
 	c.isCalm = wanted == 0 || c.backlog.isCalm()
 	switch {
 	case wanted == before:
-	case c.backlog.resize(wanted):
+	case c.backlog.resize(wanted), len(c.traffic.streams) > 0 && c.backlog.overdraw(wanted):
 		c.counted = wanted
 		if before == 0 || wanted < before { // a backlog that shrinks is progress, so its wait starts again
 			c.backlog.await()

@@ -117,12 +117,13 @@ func admitStock(service any, stream grpc.ServerStream, info *grpc.StreamServerIn
 func (c *Call) Begin() error { return c.admit(c.headerBytes) }
 
 // BeginQuick is Begin for a call that seldom takes long. While the listener is calm it leaves a small call to be counted
-// in its connection's backlog, which costs no lock.
+// in its connection's backlog, which costs no lock. It does the same for one that has arrived and finds no seat, since
+// answering that is no dearer than refusing it.
 func (c *Call) BeginQuick() error {
-	if c.isCovered {
+	if c.isCovered || c.take(c.headerBytes) || c.hasArrived {
 		return nil
 	}
-	return c.Begin()
+	return c.seat.refuse()
 }
 
 // wire is the part of grpc-go's transport stream that reads a message in pieces. RecvMsg would buffer all of a message

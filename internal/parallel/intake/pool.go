@@ -49,6 +49,8 @@ type line struct {
 	taken          int64
 	leaving        int64 // of evicted seats, whose owners have not yet given up their memory
 	oldest, newest *seat
+	debtor         *seat // the one seat that may pass the line's share
+	debtFrom       int64 // what it had before
 }
 
 // fits lets a line have four times what stays free, or an eighth of the pool whatever the others have. So one busy
@@ -96,6 +98,21 @@ func (s *seat) resize(bytes int) bool {
 	return ok
 }
 
+// overdraw is resize past the line's share, for one seat at a time. Connections whose answers wait for flow control must read
+// on to reach their client's next window, and would otherwise all wait for each other.
+func (s *seat) overdraw(bytes int) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.debtor == nil && !s.isGone {
+		s.debtor, s.debtFrom = s, s.bytes
+	}
+	if s.debtor != s || int64(bytes) > s.debtFrom+s.size {
+		return false
+	}
+	s.set(int64(bytes))
+	return true
+}
+
 // mayLinger reports whether the seat may stay long, which it may while its line has room to grow by a quarter.
 func (s *seat) mayLinger() bool {
 	s.mu.Lock()
@@ -138,6 +155,9 @@ func (s *seat) set(bytes int64) {
 	more := bytes - s.bytes
 	s.bytes, s.taken, s.held = bytes, s.taken+more, s.held+more
 	s.peak = max(s.peak, s.held)
+	if s.debtor == s && bytes <= s.debtFrom {
+		s.debtor = nil
+	}
 	if bytes == 0 {
 		s.unlist()
 	}

@@ -116,3 +116,14 @@ func TestEvictionsWaitForTheEvictedToLeave(t *testing.T) {
 		t.Error("nobody is seated after the evicted have left")
 	}
 }
+
+func TestOneSeatAtATimeMayOverdraw(t *testing.T) {
+	seated := crowd(&line{pool: &pool{size: 16 * mib}}, mib)
+	first, second := seated[0], seated[1]
+	if first.resize(8*mib) || !first.overdraw(8*mib) || second.overdraw(8*mib) || first.overdraw(18*mib) {
+		t.Fatalf("the seats have %d and %d MiB", first.bytes/mib, second.bytes/mib)
+	}
+	if !first.resize(mib) || !second.overdraw(8*mib) {
+		t.Error("the debt was not passed on")
+	}
+}

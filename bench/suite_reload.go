@@ -2,6 +2,7 @@ package main
 
 import (
 	"runtime"
+	"runtime/debug"
 	"time"
 
 	"github.com/rose-ash/pdp/bench/internal/report"
@@ -63,7 +64,9 @@ func (l *latencies) measure(s *server, rate float64, meanwhile func() error) err
 	if _, err := s.awaitIdle(); err != nil {
 		return err
 	}
-	runtime.GC() // so that the client's own collection falls between measurements
+	// The client's own collections must fall between measurements, or the longer ones would be charged for them.
+	runtime.GC()
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 	load, err := s.Pace(rate, meanwhile)
 	l.median, l.p99 = append(l.median, load.Micros.Median()), append(l.p99, load.Micros.Quantile(0.99))
 	l.worst, l.seconds = append(l.worst, load.Micros.Quantile(1)), append(l.seconds, load.Took.Seconds())

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"reflect"
 )
 
 // Decode reads a request's body that is one T. It refuses unknown and repeated keys.
@@ -18,7 +17,7 @@ func Decode[T any](body []byte) (T, error) {
 	if HasHalfSurrogate(body) {
 		return value, errors.New("a string in the body has half of a surrogate pair; write both halves, or the character itself")
 	}
-	if shapeErr := checkShape(body, reflect.TypeFor[T]()); shapeErr != nil {
+	if shapeErr := checkShape(body, formFor[T]()); shapeErr != nil {
 		return value, shapeErr
 	}
 	if err != nil {

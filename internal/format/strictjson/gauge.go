@@ -1,5 +1,7 @@
 package strictjson
 
+import "bytes"
+
 // Gauge measures a JSON text piece by piece as it arrives, so that it can be refused before anything is built from it.
 // It does not validate. The zero value is ready.
 type Gauge struct {
@@ -25,8 +27,15 @@ const maxGaugedDepth, maxGaugedKey = 10_000, 64
 
 // Add measures the next piece.
 func (g *Gauge) Add(piece []byte) {
-	for _, c := range piece {
-		switch {
+	for at := 0; at < len(piece); at++ {
+		if g.inString && !g.escaped && g.text >= maxGaugedKey {
+			plain := plainLength(piece[at:])
+			g.text, at = g.text+plain, at+plain
+			if at == len(piece) {
+				return
+			}
+		}
+		switch c := piece[at]; {
 		case !g.inString:
 			g.structure(c)
 		case c == '"' && !g.escaped:
@@ -39,6 +48,18 @@ func (g *Gauge) Add(piece []byte) {
 			}
 		}
 	}
+}
+
+// plainLength is how much of a long string can be passed over at once, because it has no quote and no backslash.
+func plainLength(text []byte) int {
+	const window = 256 // a search for the quote must not run far past each of many escapes
+	text = text[:min(len(text), window)]
+	for _, stop := range [...]byte{'"', '\\'} {
+		if at := bytes.IndexByte(text, stop); at >= 0 {
+			text = text[:at]
+		}
+	}
+	return len(text)
 }
 
 func (g *Gauge) structure(c byte) {

@@ -1,7 +1,6 @@
 package strictjson
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -20,7 +19,7 @@ type Builder[V any] interface {
 
 // Read reads one value of any shape. Its error continues a sentence about the text, and quotes none of it.
 func Read[V any](text []byte, maxDepth int, builder Builder[V]) (value V, err error) {
-	r := reader[V]{builder, text, maxDepth}
+	r := reader[V]{builder, cursor{text}, maxDepth}
 	switch {
 	case !utf8.Valid(text):
 		return value, errors.New("is not JSON in UTF-8")
@@ -30,10 +29,9 @@ func Read[V any](text []byte, maxDepth int, builder Builder[V]) (value V, err er
 	return r.value(0)
 }
 
-// reader takes apart text that is known to be well formed.
 type reader[V any] struct {
 	Builder[V]
-	rest     []byte
+	cursor
 	maxDepth int
 }
 
@@ -52,21 +50,13 @@ func (r *reader[V]) syntaxFault() error {
 	return fmt.Errorf("is not JSON, at byte %d", fault.Offset)
 }
 
-// peek skips to the next byte that starts a value or ends a container.
-func (r *reader[V]) peek() byte {
-	r.rest = bytes.TrimLeft(r.rest, " \t\r\n,:")
-	return r.rest[0]
-}
-
-func (r *reader[V]) skip(n int) { r.rest = r.rest[n:] }
-
 func (r *reader[V]) value(depth int) (value V, err error) {
 	switch first := r.peek(); {
 	case first == '"':
 		text, err := r.text()
 		return r.Text(text), err
 	case first != '{' && first != '[':
-		return r.Word(r.word())
+		return r.Word(string(r.word()))
 	case depth == r.maxDepth:
 		return value, r.tooDeep()
 	case first == '{':
@@ -104,34 +94,4 @@ func (r *reader[V]) array(depth int) (value V, err error) {
 	}
 	r.skip(1)
 	return r.Array(items), nil
-}
-
-func (r *reader[V]) text() (text string, err error) {
-	end, escaped := 1, false
-	for ; r.rest[end] != '"'; end++ {
-		if r.rest[end] == '\\' {
-			end, escaped = end+1, true
-		}
-	}
-	quoted := r.rest[:end+1]
-	r.skip(end + 1)
-	switch {
-	case !escaped:
-		return string(quoted[1:end]), nil
-	case HasHalfSurrogate(quoted):
-		return "", errors.New("holds half of a surrogate pair")
-	case json.Unmarshal(quoted, &text) != nil:
-		return "", errors.New("is not JSON")
-	}
-	return text, nil
-}
-
-func (r *reader[V]) word() string {
-	end := bytes.IndexAny(r.rest, " \t\r\n,]}")
-	if end < 0 {
-		end = len(r.rest)
-	}
-	word := string(r.rest[:end])
-	r.skip(end)
-	return word
 }

@@ -19,9 +19,11 @@ func HasHalfSurrogate(text []byte) bool {
 		return rune(unit)
 	}
 	for at := 0; at < len(text); at++ {
-		if text[at] != '\\' {
-			continue
+		plain := bytes.IndexByte(text[at:], '\\')
+		if plain < 0 {
+			break
 		}
+		at += plain
 		if unit := unitAt(at); utf16.IsSurrogate(unit) {
 			at += escapeSize
 			if utf16.DecodeRune(unit, unitAt(at)) == utf8.RuneError {

@@ -155,6 +155,7 @@ func (v *View) Assume(relation *Relation, args []string) {
 
 // Seal indexes the request facts.
 func (v *View) Seal() {
+	v.patches = slices.Grow(v.patches, len(v.args)) // one for each column
 	for i := range v.entries {
 		v.patches = appendPatches(v.patches, &v.entries[i])
 	}

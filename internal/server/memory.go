@@ -7,7 +7,6 @@ import (
 	"math"
 	"os"
 	"runtime"
-	"runtime/debug"
 	"runtime/metrics"
 	"time"
 
@@ -15,6 +14,7 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/rose-ash/pdp/internal/api"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/parallel/allowance"
 	"github.com/rose-ash/pdp/internal/parallel/intake"
 )
@@ -53,7 +53,7 @@ func followHeap(ctx context.Context, shared *allowance.Allowance, clients *intak
 		status := shared.Status()
 		clients.Resize(status.Bytes, status.HeldBytes)
 		if setsGOGC {
-			debug.SetGCPercent(gcPercent(live))
+			parallel.TuneCollector()
 		}
 	})
 }
@@ -93,12 +93,4 @@ func (s *server) reportAllowance(context.Context) error {
 			o.Observe(s.allowance.Status().Refused)
 		}),
 	)
-}
-
-// gcPercent allows 16 MiB of garbage between collections, or 15% of the live heap if that is more.
-// Go's default would collect a small policy's heap hundreds of times a second under load, and let
-// a large one double, although a snapshot has no pointers and costs almost nothing to mark.
-func gcPercent(liveBytes uint64) int {
-	const garbage, smallestHeap, leastPercent = 16 << 20, 4 << 20, 15
-	return max(leastPercent, int(garbage*100/max(liveBytes, smallestHeap)))
 }

@@ -45,14 +45,6 @@ func TestReachesNetwork(t *testing.T) {
 	}
 }
 
-func TestGCPercent(t *testing.T) {
-	for liveMiB, want := range map[uint64]int{0: 400, 4: 400, 16: 100, 52: 30, 64: 25, 520: 15} {
-		if got := gcPercent(liveMiB << 20); got != want {
-			t.Errorf("at %d MiB: %d, want %d", liveMiB, got, want)
-		}
-	}
-}
-
 func TestTheCollectorFollowsTheHeap(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(100))
 	ctx, stop := context.WithCancel(t.Context())

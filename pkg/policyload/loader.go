@@ -7,12 +7,15 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 )
 
 const (
 	readAttempts = 20
 	readPause    = 25 * time.Millisecond
+	// parsingCost is about how many bytes are allocated to read and parse a byte of facts.
+	parsingCost = 3
 )
 
 // loader loads one directory again and again, on one goroutine at a time. Between loads it keeps a
@@ -48,6 +51,7 @@ func (l *loader) load(previous *policy.Policy) (*policy.Policy, error) {
 // read reads the files of a listing. It fails with errChanging if any of them changed meanwhile.
 func (l *loader) read(found *listing) (*build, error) {
 	entries, start := found.policyEntries(), time.Now()
+	parallel.MakeRoom(parsingCost * l.changedBytes(entries))
 	files := make([]*file, len(entries))
 	failures := inParallel(len(entries), func(i int) (err error) {
 		var earlier summary
@@ -70,6 +74,15 @@ func (l *loader) read(found *listing) (*build, error) {
 		return nil, errChanging
 	}
 	return b, nil
+}
+
+func (l *loader) changedBytes(entries []entry) (total int) {
+	for _, e := range entries {
+		if l.summaries[e.path].stamp != e.stamp {
+			total += int(e.stamp.size)
+		}
+	}
+	return total
 }
 
 func (b *build) finish() (loaded *policy.Policy, err error) {

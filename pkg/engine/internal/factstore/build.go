@@ -19,6 +19,9 @@ var ErrTooLarge = errors.New("the policy needs more than 4 GiB of memory or has 
 
 const maxSlabWords = 1 << 30
 
+// About how many bytes a build allocates for each word of its input, and beside the slab for each name.
+const sortingCost, layingOutCost = 24, 16
+
 // builder refers to names by rank (their position in bytewise order) until layOut gives them their final IDs.
 type builder struct {
 	base    *base
@@ -59,6 +62,7 @@ func Build(catalog *Catalog, inputs []Input, constants []string) (*Store, error)
 		named.intern(constant)
 	}
 	runs = append(runs, &run{names: named.names})
+	parallel.MakeRoom(sortingCost * b.words())
 	parallel.Each(len(runs), func(i int) { runs[i].names, runs[i].numbers = sortedNames(runs[i].names) })
 	b.names = mergeNames(runs)
 	parallel.Each(len(catalog.all), func(i int) { b.sortRelation(catalog.all[i]) })
@@ -96,6 +100,15 @@ func (b *builder) gather(catalog *Catalog, inputs []Input) ([]*run, error) {
 		firstLine += lastLine + 1
 	}
 	return runs, nil
+}
+
+func (b *builder) words() (total int) {
+	for _, pieces := range b.pieces {
+		for _, p := range pieces {
+			total += len(p.rows)
+		}
+	}
+	return total
 }
 
 func (b *builder) sortRelation(relation *Relation) {
@@ -242,6 +255,7 @@ func (b *builder) place() (ids []ID, sections []uint16, err error) {
 		}
 		ids[rank], at = at, at+headerWords+words
 	}
+	parallel.MakeRoom(4*int(at) + layingOutCost*len(ids))
 	b.base.slab = make([]ID, at)
 	return ids, sections, nil
 }

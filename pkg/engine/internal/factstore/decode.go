@@ -69,6 +69,7 @@ func readParts(r io.Reader, size int64) (head []byte, slab []ID, err error) {
 	if !CanEncode || slabBytes < 4*headerWords || slabBytes%4 != 0 || slabBytes/4 > maxSlabWords {
 		return nil, nil, malformed("their size is wrong")
 	}
+	parallel.MakeRoom(int(size + size/3)) // the tables that are not stored take a third more
 	head, slab = make([]byte, headSize), make([]ID, slabBytes/4)
 	reserveHugePages(slab)
 	for _, part := range [][]byte{head[copy(head, start[:]):], asBytes(slab)} {

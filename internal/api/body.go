@@ -27,6 +27,8 @@ const (
 	maxBodyBytes = 1 << 20
 	// quickBytes is the largest body that needs no turn on a core, so that a revocation waits for nothing.
 	quickBytes = 32 << 10
+	// readBytes is the most that is read at once. A read may block, so it happens outside a turn.
+	readBytes = 128 << 10
 )
 
 var (
@@ -63,16 +65,15 @@ func readBody(r *http.Request, limits bodyLimits) ([]byte, error) {
 	}
 	body, err := c.receive(r, limits, &gauge)
 	if err != nil {
+		c.work.Rest() // the refusal waits for the client to finish
 		return nil, unreadBody{err}
 	}
 	c.bodyBytes = len(body)
 	if err := c.work.Reserve(perByte*len(body) + perValue*gauge.Values + perPathByte*gauge.PathBytes); err != nil {
 		return nil, err
 	}
-	if len(body) > quickBytes {
-		if err := c.work.Use(0); err != nil {
-			return nil, err
-		}
+	if err := c.takeTurnFor(body); err != nil {
+		return nil, err
 	}
 	if !utf8.Valid(body) {
 		return nil, badRequest("the body is not UTF-8")
@@ -88,20 +89,21 @@ func (c *call) receive(r *http.Request, limits bodyLimits, gauge *strictjson.Gau
 	}
 	for {
 		if len(body) == cap(body) {
-			more := max(1, min(max(len(body), 4<<10), most-len(body)))
+			more := max(1, min(max(3*len(body), 4<<10), most-len(body)))
 			if err := c.work.Reserve(more); err != nil {
+				return nil, err
+			}
+			if err := c.takeTurnFor(body); err != nil {
 				return nil, err
 			}
 			body = slices.Grow(body, more)
 		}
-		n, err := r.Body.Read(body[len(body):cap(body)])
-		if len(body) > quickBytes { // many uploads at once would otherwise fill every core
-			if err := c.work.Use(0); err != nil {
-				return nil, err
-			}
+		c.work.Rest()
+		n, err := r.Body.Read(body[len(body):min(cap(body), len(body)+readBytes)])
+		if err := c.takeTurnFor(body); err != nil {
+			return nil, err
 		}
 		gauge.Add(body[len(body):][:n])
-		c.work.Rest()
 		body = body[:len(body)+n]
 		switch over := limits.check(int64(len(body)), gauge); {
 		case over != nil:
@@ -114,6 +116,14 @@ func (c *call) receive(r *http.Request, limits bodyLimits, gauge *strictjson.Gau
 			return nil, badRequest("the body cannot be read: %v", err)
 		}
 	}
+}
+
+// takeTurnFor waits for a turn on a core if the body is large, since many uploads at once would fill every core.
+func (c *call) takeTurnFor(body []byte) error {
+	if len(body) <= quickBytes {
+		return nil
+	}
+	return c.work.Use(0)
 }
 
 // unreadBody is a refusal that came while the client may still be sending.

@@ -12,6 +12,7 @@ import (
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/format/factfile"
 	"github.com/rose-ash/pdp/internal/format/textfile"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policy/bundle"
 	"github.com/rose-ash/pdp/pkg/engine"
@@ -66,8 +67,16 @@ func compileBundle(opened *bundle.Bundle, trust bundle.Trust, previous *policy.P
 		}
 		from.files[listed.Path] = known
 	}
-	loaded, err := b.finish()
-	// The sections that were not needed are checked too: a later pdp may need them, and a damaged file is worth knowing of.
+	// The sections that are not needed are checked too: a later pdp may need them, and a damaged file is worth knowing of.
+	var loaded *policy.Policy
+	var err error
+	parallel.Each(2, func(job int) {
+		if job == 0 {
+			loaded, err = b.finish()
+		} else {
+			_ = opened.VerifyRest(factsSection) // a fault comes again below
+		}
+	})
 	if err := cmp.Or(from.failure, opened.VerifyRest(), err); err != nil {
 		return nil, err
 	}

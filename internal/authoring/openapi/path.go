@@ -37,11 +37,12 @@ var (
 	notInVarName = regexp.MustCompile(`[^A-Za-z0-9_-]+`)
 )
 
-var segmentsPattern = regexp.MustCompile(`^\^\w{1,40}(/(\w{1,40}|\[\^/\]\+)){1,20}\$$`)
+var segmentsPattern = regexp.MustCompile(`^\^\w+(/(\w+|\[\^/\]\+))+\$$`)
 
 // bindingOf reads a pattern such as ^projects/[^/]+$, which no single segment could match. It gives "" for any other.
 func bindingOf(expression string) string {
-	if !segmentsPattern.MatchString(expression) {
+	const longest, mostSlashes = 800, 40
+	if len(expression) > longest || strings.Count(expression, "/") > mostSlashes || !segmentsPattern.MatchString(expression) {
 		return ""
 	}
 	return strings.ReplaceAll(strings.Trim(expression, "^$"), "[^/]+", "*")

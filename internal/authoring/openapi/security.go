@@ -19,7 +19,9 @@ type source struct {
 
 const wholeAuthorization = "scheme: none"
 
-var httpToken = regexp.MustCompile("^[A-Za-z0-9!#$%&'*+.^_`|~-]{1,200}$")
+var httpToken = regexp.MustCompile("^[A-Za-z0-9!#$%&'*+.^_`|~-]+$")
+
+const maxTokenBytes = 200
 
 func (c *converter) readSources(operations []*operation) (sources []source) {
 	c.noteRequirements(operations)
@@ -71,7 +73,7 @@ func keyPlace(in, name string) string {
 	switch {
 	case in == "header" && strings.EqualFold(name, "authorization"):
 		return wholeAuthorization
-	case !httpToken.MatchString(name):
+	case len(name) > maxTokenBytes || !httpToken.MatchString(name):
 		return ""
 	case in == "header":
 		return "header: " + scalar(strings.ToLower(name))

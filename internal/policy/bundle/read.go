@@ -120,13 +120,14 @@ func (b *Bundle) Read(name string) ([]byte, error) {
 	return content, nil
 }
 
-// VerifyRest checks the hash of each section that has not been read, and unpacks none.
-func (b *Bundle) VerifyRest() error {
+// VerifyRest checks the hash of each section that has not been checked, apart from those named. It unpacks none.
+func (b *Bundle) VerifyRest(except ...string) error {
 	for _, listed := range b.Sections {
-		if s := b.sections[listed.Name]; !s.verified.Load() {
+		if s := b.sections[listed.Name]; !s.verified.Load() && !slices.Contains(except, s.Name) {
 			if err := s.check(io.NewSectionReader(b.content, s.offset, s.Size)); err != nil {
 				return err
 			}
+			s.verified.Store(true)
 		}
 	}
 	return nil

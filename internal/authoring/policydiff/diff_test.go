@@ -205,3 +205,24 @@ func TestAnErrorIsNeverAnEmptyAnswer(t *testing.T) {
 		t.Fatalf("got %v", err)
 	}
 }
+
+// TestASessionsMemoryIsBounded uses a rule for which each question remembers an answer for every member.
+func TestASessionsMemoryIsBounded(t *testing.T) {
+	var text strings.Builder
+	text.WriteString("permit(G, A, R) :- member_of(U, G), permit(U, A, R). grant(other, read, r).\n")
+	for i := range 2000 {
+		fmt.Fprintf(&text, "member_of(u%d, staff).\n", i)
+	}
+	p := load(t, files{"a.dl": text.String()})
+	d, err := Compare(p, p, Options{At: oracle.Now})
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := d.after
+	for i, most := 0, byteCount(0); s.sessionBytes >= most; i++ {
+		most = s.sessionBytes
+		if s.permits("staff", "read", fmt.Sprint("r", i)) || s.err != nil || most > 3*maxSessionBytes || i == sessionQuestions/2 {
+			t.Fatalf("question %d: the session holds %d bytes; %v", i, most, s.err)
+		}
+	}
+}

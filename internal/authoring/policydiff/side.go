@@ -8,9 +8,23 @@ import (
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
-// sessionQuestions is how many questions share a session: enough to share walks, and few enough
-// that what it remembers stays small.
-const sessionQuestions = 2048
+const (
+	// sessionQuestions is how many questions share a session: enough to share walks, and few enough
+	// that what it remembers usually stays small.
+	sessionQuestions = 2048
+	// maxSessionBytes ends a session sooner, for rules that remember much of each question.
+	maxSessionBytes = 64 << 20
+)
+
+// byteCount is an engine.Meter that only counts.
+type byteCount int
+
+func (c *byteCount) Use(bytes int) error {
+	*c += byteCount(bytes)
+	return nil
+}
+
+func (c *byteCount) Release(bytes int) { *c -= byteCount(bytes) }
 
 // side is one of the two policies. After an error, every question gets an empty answer, so that the work ends soon.
 type side struct {
@@ -22,12 +36,13 @@ type side struct {
 	arities  map[string]int
 	prepared policy.Prepared
 
-	session *engine.Session // for checks and for stored facts
-	allowed []string        // the last look-up's answer, kept for its memory
-	proof   engine.Proof
-	asked   int
-	listed  int // how many facts and names the answers held
-	err     error
+	session      *engine.Session // for checks and for stored facts
+	sessionBytes byteCount
+	allowed      []string // the last look-up's answer, kept for its memory
+	proof        engine.Proof
+	asked        int
+	listed       int // how many facts and names the answers held
+	err          error
 }
 
 func (d *Diff) newSide(p *policy.Policy, isNew bool) *side {
@@ -68,14 +83,16 @@ func (s *side) close() {
 // begin gives the shared session for one more question.
 func (s *side) begin() *engine.Session {
 	s.asked++
-	if s.asked%sessionQuestions == 0 {
+	if s.asked%sessionQuestions == 0 || s.sessionBytes > maxSessionBytes {
 		s.close()
 	}
 	if s.asked%reportQuestions == 0 {
 		s.diff.report()
 	}
 	if s.session == nil {
-		s.session = s.snapshot.Begin(s.prepared.Request)
+		request := s.prepared.Request
+		request.Meter = &s.sessionBytes
+		s.session = s.snapshot.Begin(request)
 	}
 	return s.session
 }

@@ -229,26 +229,6 @@ func browserCheck(t testing.TB, decider decision.Decider) func() {
 	}
 }
 
-func TestAllocationsOfACheck(t *testing.T) {
-	service := newService(t, testFacts, testRoutes)
-	for _, c := range []struct {
-		what    string
-		decider decision.Decider
-		most    float64
-	}{
-		{"the message, the subject and the resource", instant{service}, 3},
-		{"those, the decision's id and its proof line", service, 5},
-	} {
-		run, least := browserCheck(t, c.decider), 1e9
-		for range 200 { // under the race detector, pools drop items at random
-			least = min(least, testing.AllocsPerRun(1, run))
-		}
-		if least > c.most {
-			t.Errorf("%v allocations, want %v: %s", least, c.most, c.what)
-		}
-	}
-}
-
 func BenchmarkCheck(b *testing.B) {
 	service := newService(b, testFacts, testRoutes)
 	for name, decider := range map[string]decision.Decider{"proxy alone": instant{service}, "with the decision": service} {

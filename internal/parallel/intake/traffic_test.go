@@ -2,6 +2,7 @@ package intake
 
 import (
 	"bytes"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -90,4 +91,51 @@ func TestShortHeaderLinesCostMoreThanTheirBytes(t *testing.T) {
 	if header < 100*kib || seen.backlog() != header {
 		t.Errorf("the header costs %d, and %d with its body", header, seen.backlog())
 	}
+}
+
+// FuzzTraffic follows a client's bytes and then the server's, once whole and once in pieces.
+func FuzzTraffic(f *testing.F) {
+	f.Add(framed(func(f *http2.Framer) {
+		headers(f, 1, 300, false)
+		_ = f.WriteContinuation(1, true, []byte("rest"))
+		_ = f.WriteData(1, false, make([]byte, 150))
+		_ = f.WriteData(1, true, nil)
+		for stream := range uint32(12) {
+			headers(f, 2*stream+3, 1, true)
+		}
+		_ = f.WriteRSTStream(3, http2.ErrCodeCancel)
+	}), framed(func(f *http2.Framer) { _ = f.WriteData(1, true, nil) }), uint8(4))
+	f.Fuzz(func(t *testing.T, in, out []byte, cut uint8) {
+		const window = 100
+		in = append([]byte(http2.ClientPreface), in...)
+		follow := func(size int) *traffic {
+			seen := &traffic{window: window}
+			for piece := range slices.Chunk(in, size) {
+				for len(piece) > 0 {
+					n := seen.read(piece)
+					if n <= 0 {
+						t.Fatalf("%d of %d bytes were taken, so the connection would hang", n, len(piece))
+					}
+					piece = piece[n:]
+				}
+			}
+			for piece := range slices.Chunk(out, size) {
+				seen.wrote(piece)
+			}
+			return seen
+		}
+		whole, pieces := follow(len(in)+len(out)), follow(int(cut)+1)
+		if !maps.Equal(whole.streams, pieces.streams) || whole.backlog() != pieces.backlog() {
+			t.Fatalf("whole: %v and a backlog of %d; in pieces: %v and %d", whole.streams, whole.backlog(), pieces.streams, pieces.backlog())
+		}
+		for id, s := range whole.streams {
+			if s.headers < 0 || s.data < 0 || s.data > window || s.arriving < 0 || s.arriving > 1 {
+				t.Errorf("stream %d is %+v", id, s)
+			}
+			whole.closeStream(id)
+		}
+		if whole.sum != (stream{}) || whole.backlog() > largestBlockCost {
+			t.Errorf("with no stream open, %+v is counted and the backlog is %d", whole.sum, whole.backlog())
+		}
+	})
 }

@@ -49,8 +49,7 @@ type line struct {
 	taken          int64
 	leaving        int64 // of evicted seats, whose owners have not yet given up their memory
 	oldest, newest *seat
-	debtor         *seat // the one seat that may pass the line's share
-	debtFrom       int64 // what it had before
+	debtor         *seat // the one seat that may grow past the line's share, until it first shrinks
 }
 
 // fits lets a line have four times what stays free, or an eighth of the pool whatever the others have. So one busy
@@ -98,15 +97,16 @@ func (s *seat) resize(bytes int) bool {
 	return ok
 }
 
-// overdraw is resize past the line's share, for one seat at a time. Connections whose answers wait for flow control must read
-// on to reach their client's next window, and would otherwise all wait for each other.
+// overdraw is resize past the line's share, up to twice the pool. Connections whose answers wait for flow control must read
+// on to reach their client's next window, and would otherwise all wait for each other. They take turns, and a turn ends as
+// soon as an answer leaves, so that a busy connection cannot starve the others.
 func (s *seat) overdraw(bytes int) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.debtor == nil && !s.isGone {
-		s.debtor, s.debtFrom = s, s.bytes
+		s.debtor = s
 	}
-	if s.debtor != s || int64(bytes) > s.debtFrom+s.size {
+	if s.debtor != s || s.taken+int64(bytes)-s.bytes > 2*s.size {
 		return false
 	}
 	s.set(int64(bytes))
@@ -155,7 +155,7 @@ func (s *seat) set(bytes int64) {
 	more := bytes - s.bytes
 	s.bytes, s.taken, s.held = bytes, s.taken+more, s.held+more
 	s.peak = max(s.peak, s.held)
-	if s.debtor == s && bytes <= s.debtFrom {
+	if s.debtor == s && (more < 0 || bytes == 0) {
 		s.debtor = nil
 	}
 	if bytes == 0 {

@@ -120,10 +120,13 @@ func TestEvictionsWaitForTheEvictedToLeave(t *testing.T) {
 func TestOneSeatAtATimeMayOverdraw(t *testing.T) {
 	seated := crowd(&line{pool: &pool{size: 16 * mib}}, mib)
 	first, second := seated[0], seated[1]
-	if first.resize(8*mib) || !first.overdraw(8*mib) || second.overdraw(8*mib) || first.overdraw(18*mib) {
+	if first.resize(8*mib) || !first.overdraw(8*mib) || second.overdraw(8*mib) || first.overdraw(22*mib) {
 		t.Fatalf("the seats have %d and %d MiB", first.bytes/mib, second.bytes/mib)
 	}
-	if !first.resize(mib) || !second.overdraw(8*mib) {
-		t.Error("the debt was not passed on")
+	if !first.resize(7*mib) || !second.overdraw(8*mib) || first.overdraw(8*mib) {
+		t.Error("the turn was not passed on when the first seat shrank")
+	}
+	if second.overdraw(16 * mib) {
+		t.Errorf("the seats have %d MiB together, which is over twice the pool", second.taken/mib)
 	}
 }

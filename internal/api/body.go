@@ -135,8 +135,10 @@ func (u unreadBody) Unwrap() error { return u.error }
 // everything, and would see only a broken connection.
 func refuseEarly(w http.ResponseWriter, r *http.Request, problem *Problem) {
 	control := http.NewResponseController(w)
-	_ = control.EnableFullDuplex() // HTTP/2 always is
-	w.Header().Set("Connection", "close")
+	if r.ProtoMajor == 1 { // over HTTP/2 this would turn away the connection's other calls
+		_ = control.EnableFullDuplex()
+		w.Header().Set("Connection", "close")
+	}
 	problem.write(w)
 	if control.Flush() == nil {
 		_, _ = io.CopyN(io.Discard, r.Body, MaxWriteBytes)

@@ -63,7 +63,7 @@ func (c *Call) init(ctx context.Context, on *conn, interrupt func()) {
 	c.seat, c.body = seat{line: &on.door.calls, owner: c}, seat{line: &on.door.bodies, owner: c}
 }
 
-// admit takes the call's seat. It never waits, since a waiting call would hold what it waits for.
+// admit takes the seat of a gRPC call. It never waits, since a waiting call would hold what it waits for.
 func (c *Call) admit(extraBytes int) error {
 	if !c.take(extraBytes) {
 		return c.seat.refuse()

@@ -33,6 +33,8 @@ const (
 	grpcReadBuffer = 16 << 10
 	// maxStockMessage limits the messages that grpc-go reads by itself, which are those of health and reflection.
 	maxStockMessage = 4 << 10
+	// ackTimeout is the keepalive timeout, which grpc-go would set as TCP_USER_TIMEOUT if it could see the socket.
+	ackTimeout = 20 * time.Second
 )
 
 // ErrTooLong is the error of a message that is larger than its limit.
@@ -54,7 +56,9 @@ func (d *Door) GuardGRPC(secure *tls.Config) ([]grpc.ServerOption, func(net.List
 		grpc.ReadBufferSize(grpcReadBuffer),
 		grpc.MaxRecvMsgSize(maxStockMessage),
 	}
-	return options, func(socket net.Listener) net.Listener { return listener{socket, d, connBytes, grpcWindow, nil} }
+	return options, func(socket net.Listener) net.Listener {
+		return listener{socket, d, connBytes, grpcWindow, func(c *conn) { limitUnacknowledged(c.raw, ackTimeout) }}
+	}
 }
 
 // belowConn puts TLS below a conn, and lets each call find that conn.
@@ -84,9 +88,13 @@ func startCall(ctx context.Context, info *tap.Info) (context.Context, error) {
 	from, _ := peer.FromContext(ctx)
 	on, c, interrupt := from.AuthInfo.(connInfo).conn, &Call{window: grpcWindow}, func() {}
 	on.mu.Lock()
-	c.headerBytes, c.hasArrived = on.traffic.average(on.traffic.sum.headers), on.traffic.sum.arriving == 0
+	hasLargeHeaders := on.traffic.sum.headers > 0
+	c.hasArrived = on.traffic.sum.arriving == 0
 	c.isCovered = c.hasArrived && on.isCalm
 	on.mu.Unlock()
+	if hasLargeHeaders { // traffic knows only the most that they could cost, which for a token is twenty times too much
+		c.headerBytes = headerCost(info.Header) + perHeaderByte*len(info.FullMethodName)
+	}
 	if !c.hasArrived || isStock(info.FullMethodName) {
 		ctx, interrupt = context.WithCancel(ctx)
 	}

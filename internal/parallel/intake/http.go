@@ -20,6 +20,8 @@ const (
 	httpStreams = 250
 	// smallestFrame is the least that HTTP/2 allows as a limit. net/http keeps a buffer of the limit's size for each connection.
 	smallestFrame = 16 << 10
+	// burstPatience is how long an HTTP/2 request with a body of unknown length waits for a seat.
+	burstPatience = stall / 2
 )
 
 type connKey struct{}
@@ -75,7 +77,7 @@ func admitting(handler, busy http.Handler) http.Handler {
 		if secured, ok := on.Conn.(*tls.Conn); ok {
 			r.TLS = new(secured.ConnectionState())
 		}
-		if x.call.admit(requestCost(r)) != nil {
+		if !x.admit(r) {
 			busy.ServeHTTP(w, r)
 			return
 		}
@@ -86,20 +88,24 @@ func admitting(handler, busy http.Handler) http.Handler {
 	})
 }
 
-func requestCost(r *http.Request) (cost int) {
-	for name, values := range r.Header {
-		for _, value := range values {
-			cost += perHeaderLine + perHeaderByte*(len(name)+len(value))
-		}
-	}
+// admit takes the request's seat, which also covers what HTTP/2 buffers of its body.
+func (x *exchange) admit(r *http.Request) bool {
+	cost := headerCost(r.Header) + perHeaderByte*(len(r.RequestURI)+len(r.Host))
+	var patience time.Duration
 	switch {
-	case r.ProtoMajor == 1:
+	case x.isHTTP1:
 	case r.ContentLength < 0:
-		cost += httpWindow
+		// Such a body is usually tiny, and yet needs a whole window, so few fit at a time. The rest of a burst can wait for
+		// them, since the connection's backlog counts a stream until it has a seat.
+		cost, patience = cost+httpWindow, burstPatience
 	default:
 		cost += int(min(r.ContentLength, httpWindow))
 	}
-	return cost + perHeaderByte*(len(r.RequestURI)+len(r.Host))
+	if retry(patience, func() bool { return x.call.take(cost) }) {
+		return true
+	}
+	_ = x.call.seat.refuse()
+	return false
 }
 
 // exchange is the ResponseWriter of a call, which may be evicted while it waits to read or to write.

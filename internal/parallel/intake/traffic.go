@@ -49,7 +49,9 @@ func (s stream) plus(other stream, sign int) stream {
 func (t *traffic) backlog() int {
 	if !t.isHTTP1 {
 		// A handler cannot tell which stream is its own, so each is taken to have an average one.
-		return blockCost(t.blockBytes) + max(0, len(t.streams)-int(t.admitted.Load()))*(streamBytes+t.average(t.sum.headers+t.sum.data))
+		unseated := max(0, len(t.streams)-int(t.admitted.Load()))
+		average := streamBytes + (t.sum.headers+t.sum.data)/max(1, len(t.streams))
+		return blockCost(t.blockBytes) + unseated*average
 	}
 	if t.admitted.Load() > 0 {
 		return 0
@@ -57,8 +59,17 @@ func (t *traffic) backlog() int {
 	return t.headerCost
 }
 
-func (t *traffic) average(sum int) int { return sum / max(1, len(t.streams)) }
+// headerCost is what headers cost once they are parsed.
+func headerCost(header map[string][]string) (cost int) {
+	for name, values := range header {
+		for _, value := range values {
+			cost += perHeaderLine + perHeaderByte*(len(name)+len(value))
+		}
+	}
+	return cost
+}
 
+// blockCost is the most that a block of HPACK can cost, beyond the usual.
 func blockCost(size int) int { return min(max(0, size-usualBlock)*perBlockByte, largestBlockCost) }
 
 // read follows p as far as its first few streams, and returns how many bytes that is. One read can otherwise open a

@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,7 +13,7 @@ import (
 
 // TestMain lets the test binary stand in for the benchmark when that starts itself again.
 func TestMain(m *testing.M) {
-	if len(os.Args) > 1 && (os.Args[1] == workerRole || os.Args[1] == nothingRole || os.Args[1] == decodingRole) {
+	if len(os.Args) > 1 && slices.Contains([]string{workerRole, nothingRole, decodingRole, awakeRole}, os.Args[1]) {
 		main()
 		return
 	}

@@ -18,6 +18,7 @@ const (
 	workerRole   = "worker"
 	nothingRole  = "serve-nothing"
 	decodingRole = "serve-decoding"
+	awakeRole    = "stay-awake"
 )
 
 func main() {
@@ -32,6 +33,8 @@ func dispatch(args []string) error {
 	switch {
 	case len(args) == 1 && args[0] == workerRole:
 		return catalog.Serve()
+	case len(args) == 1 && args[0] == awakeRole:
+		return stayAwake()
 	case len(args) == 2 && (args[0] == nothingRole || args[0] == decodingRole):
 		port, err := strconv.Atoi(args[1])
 		if err != nil {

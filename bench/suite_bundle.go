@@ -189,6 +189,11 @@ func (b *bench) measureSwaps(from *shipper) (c swapCost, err error) {
 		return c, s.Blame(err)
 	}
 	c.rate = most.Rate() / 4
+	awake, err := b.keepCoresAwake()
+	if err != nil {
+		return c, err
+	}
+	defer awake.Stop()
 	peakDuring := func(l *latencies, peaks *stats.Sample, meanwhile func() error) error {
 		err := l.measure(s, c.rate, func() error { return errors.Join(s.ResetPeak(), meanwhile()) })
 		memory, memoryErr := s.Memory()

@@ -62,6 +62,9 @@ func runPressure(b *bench) error {
 		{label: "writes of " + report.Count(size) + " long facts", method: http.MethodPost, path: "/v1/facts",
 			body: []byte(`{"updates": [` + items(size, `{"op": "touch", "fact": ["member_of", "guest", "%0750d"]}`) + "]}")},
 	}
+	if _, err := b.keepCoresAwake(); err != nil {
+		return err
+	}
 	var quiet latencies
 	for range b.fewRounds() {
 		if err := quiet.measure(s.server, pressureRate, func() error { time.Sleep(2 * b.serverTurn()); return nil }); err != nil {

@@ -33,6 +33,9 @@ func runReload(b *bench) error {
 	}
 	rate := peak.Rate() / 4
 
+	if _, err := b.keepCoresAwake(); err != nil {
+		return err
+	}
 	var quiet, reloading latencies
 	for range b.fewRounds() {
 		apply, err := largeFile.prepare()

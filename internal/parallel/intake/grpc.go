@@ -92,7 +92,7 @@ func startCall(ctx context.Context, info *tap.Info) (context.Context, error) {
 	c.hasArrived = on.traffic.sum.arriving == 0
 	c.isCovered = c.hasArrived && on.isCalm
 	on.mu.Unlock()
-	if hasLargeHeaders { // traffic knows only the most that they could cost, which for a token is twenty times too much
+	if hasLargeHeaders { // traffic knows only the most that they could cost, which can be twenty times too much
 		c.headerBytes = headerCost(info.Header) + perHeaderByte*len(info.FullMethodName)
 	}
 	if !c.hasArrived || isStock(info.FullMethodName) {

@@ -15,6 +15,8 @@ const (
 	perHeaderByte, perHeaderLine = 3, 160
 	// One byte of HPACK can stand for a whole line. The limit on a request's headers caps what a block can grow to.
 	usualBlock, perBlockByte, largestBlockCost = 256, 64, 6 << 20
+	// perPackedByte is perHeaderByte for a string in HPACK, which packs a byte into five bits at best.
+	perPackedByte = 5
 )
 
 // traffic follows the bytes of a connection closely enough to know what the server holds for it outside any call. Neither
@@ -128,6 +130,9 @@ func (t *traffic) endBlock(id uint32) {
 			t.streams = map[uint32]stream{}
 		}
 		s := stream{headers: blockCost(t.blockBytes), arriving: 1}
+		if t.in.isCounting {
+			s.headers = min(s.headers, perHeaderLine*t.in.counter.lines+perPackedByte*t.blockBytes)
+		}
 		t.streams[id], t.sum, t.lastStream = s, t.sum.plus(s, 1), id
 	}
 	t.blockBytes = 0
@@ -151,14 +156,17 @@ func (t *traffic) closeStream(id uint32) {
 	delete(t.streams, id)
 }
 
-// typeAt is where a frame has its type.
-const typeAt = 3
+// Where a frame has its type and its flags.
+const typeAt, flagsAt = 3, 4
 
 // frames finds the HTTP/2 frames in one direction of a connection.
 type frames struct {
 	head    [9]byte
 	filled  int // of head
 	payload int // the bytes of the frame that are still to come, once head is full
+
+	isCounting bool // the frame is a large block of headers, whose lines counter counts
+	counter    lineCounter
 }
 
 // next passes over what p has of the current frame, and returns the rest. It calls found if the frame ends in p.
@@ -169,19 +177,35 @@ func (f *frames) next(p []byte, found func(http2.FrameHeader)) (rest []byte) {
 		if f.filled < len(f.head) {
 			return p
 		}
-		f.payload = int(f.length())
+		f.begin()
 	}
 	n := min(f.payload, len(p))
+	if f.isCounting {
+		f.counter.pass(p[:n])
+	}
 	f.payload -= n
 	if f.payload == 0 {
 		const reservedBit = 1 << 31
 		f.filled = 0
 		found(http2.FrameHeader{
-			Length: f.length(), Type: http2.FrameType(f.head[typeAt]), Flags: http2.Flags(f.head[4]),
+			Length: f.length(), Type: http2.FrameType(f.head[typeAt]), Flags: http2.Flags(f.head[flagsAt]),
 			StreamID: binary.BigEndian.Uint32(f.head[5:]) &^ reservedBit,
 		})
 	}
 	return p[n:]
+}
+
+// begin starts on the payload. Lines are counted only in the usual kind of block, which is one frame without padding.
+func (f *frames) begin() {
+	const priorityBytes = 5
+	flags := http2.Flags(f.head[flagsAt])
+	f.payload = int(f.length())
+	f.isCounting = f.payload > usualBlock && http2.FrameType(f.head[typeAt]) == http2.FrameHeaders &&
+		flags.Has(http2.FlagHeadersEndHeaders) && !flags.Has(http2.FlagHeadersPadded)
+	f.counter = lineCounter{}
+	if flags.Has(http2.FlagHeadersPriority) {
+		f.counter.skip = priorityBytes
+	}
 }
 
 // isAtHeaders reports whether p starts with a frame of headers.

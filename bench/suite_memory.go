@@ -70,6 +70,7 @@ func (b *bench) measureFootprint(w workload.Workload, audit auditMode) (f footpr
 		return f, err
 	}
 	f.fileSize = float64(len(largeFile.text))
+	time.Sleep(30 * b.turn) // pdp reads a file again until its time is old enough to be trusted
 	if err := f.small.measure(&editor{server: s, file: "small.dl"}, b.fewRounds()); err != nil {
 		return f, err
 	}

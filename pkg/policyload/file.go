@@ -3,6 +3,7 @@ package policyload
 import (
 	"crypto/sha256"
 	"errors"
+	"io"
 	"os"
 	"time"
 
@@ -43,10 +44,15 @@ func readFile(e entry, earlier summary) (*file, error) {
 	if e == earlier.entry && e.stamp.settledBy(earlier.readAt) {
 		return &file{summary: earlier}, nil
 	}
+	now := time.Now()
+	if e == earlier.entry && hasDigest(e.target, earlier.digest) {
+		earlier.readAt = now
+		return &file{summary: earlier}, nil
+	}
 	if e.stamp.size > maxFileBytes {
 		return nil, diag.New(diag.Pos{File: e.path}, "the file holds 2 GiB or more", "split it into several")
 	}
-	f := &file{summary: summary{entry: e, readAt: time.Now()}}
+	f := &file{summary: summary{entry: e, readAt: now}}
 	data, err := os.ReadFile(e.target)
 	if err != nil {
 		return nil, unreadable(e.path, err)
@@ -57,6 +63,19 @@ func readFile(e entry, earlier summary) (*file, error) {
 	f.digest, f.size = sha256.Sum256(f.decoded), len(f.decoded)
 	f.endsLine = f.size > 0 && f.decoded[f.size-1] == '\n'
 	return f, nil
+}
+
+// hasDigest confirms that a file which was read just after a change is still the same, without holding it in memory.
+// It is false for a file that decoding changes, which is then read whole.
+func hasDigest(path string, digest policy.Digest) bool {
+	content, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer content.Close()
+	hash := sha256.New()
+	_, err = io.Copy(hash, content)
+	return err == nil && policy.Digest(hash.Sum(nil)) == digest
 }
 
 func (l *listing) open(relative string) (*file, error) {

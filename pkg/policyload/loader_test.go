@@ -247,3 +247,20 @@ func TestColumnOrderIsCheckedAgainstTablesThatAreNotParsedAgain(t *testing.T) {
 		t.Errorf("want the second table refused, got %v", err)
 	}
 }
+
+func TestARecentFileIsConfirmedWithoutBeingHeld(t *testing.T) {
+	dir := testkit.Dir(t, map[string]string{"large.dl": strings.Repeat("grant(ann, read, doc).\n", largeFileBytes/10)})
+	e := scan(dir).policyEntries()[0]
+	first, err := readFile(e, summary{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	first.readAt = time.Unix(0, e.stamp.changed) // too soon after the change to trust stat
+	if same, err := readFile(e, first.summary); err != nil || same.decoded != nil || same.digest != first.digest {
+		t.Errorf("an unchanged file was read whole, or failed: %v", err)
+	}
+	first.digest[0]++ // as if it had changed again within the clock's grain
+	if changed, err := readFile(e, first.summary); err != nil || changed.decoded == nil {
+		t.Errorf("a changed file was not read: %v", err)
+	}
+}

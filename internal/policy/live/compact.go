@@ -2,6 +2,7 @@ package live
 
 import (
 	"context"
+	"runtime"
 	"time"
 
 	"github.com/rose-ash/pdp/internal/parallel"
@@ -68,6 +69,7 @@ func (h *Holder) KeepCompacted(ctx context.Context, failed func(error)) {
 // layers, the compile was a load of files, and their watcher releases the memory.
 func (h *Holder) releaseMemory() {
 	if s := h.State(); h.compiled.Swap(false) && len(s.layers) > 0 && s.policy.Snapshot.Len() >= largeSnapshot {
+		runtime.GC() // there is no later release, and pooled sessions hold the old snapshot through one collection
 		parallel.ReleaseMemory()
 	}
 }

@@ -13,7 +13,7 @@ import (
 
 // TestMain lets the test binary stand in for the benchmark when that starts itself again.
 func TestMain(m *testing.M) {
-	if len(os.Args) > 1 && slices.Contains([]string{workerRole, nothingRole, decodingRole, awakeRole}, os.Args[1]) {
+	if len(os.Args) > 1 && slices.Contains([]string{workerRole, nothingRole, decodingRole, awakeRole, callersRole}, os.Args[1]) {
 		main()
 		return
 	}

@@ -19,6 +19,7 @@ const (
 	nothingRole  = "serve-nothing"
 	decodingRole = "serve-decoding"
 	awakeRole    = "stay-awake"
+	callersRole  = "call"
 )
 
 func main() {
@@ -35,6 +36,8 @@ func dispatch(args []string) error {
 		return catalog.Serve()
 	case len(args) == 1 && args[0] == awakeRole:
 		return stayAwake()
+	case len(args) == 1 && args[0] == callersRole:
+		return serveCallOrders()
 	case len(args) == 2 && (args[0] == nothingRole || args[0] == decodingRole):
 		port, err := strconv.Atoi(args[1])
 		if err != nil {

@@ -1,12 +1,9 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"slices"
 	"strings"
@@ -32,6 +29,7 @@ const (
 type largeCall struct {
 	label, method, path string
 	body                []byte
+	callers             *callers
 
 	latencies
 	answered, refused atomic.Int64
@@ -61,6 +59,11 @@ func runPressure(b *bench) error {
 			body: []byte(`{"subject": "guest", "action": "read", "resource": "doc", "facts": [` + items(size, `["member_of", "guest", "team:%d"]`) + "]}")},
 		{label: "writes of " + report.Count(size) + " long facts", method: http.MethodPost, path: "/v1/facts",
 			body: []byte(`{"updates": [` + items(size, `{"op": "touch", "fact": ["member_of", "guest", "%0750d"]}`) + "]}")},
+	}
+	for _, c := range calls {
+		if c.callers, err = b.startCallers(c.method, "http://"+s.api.Addr()+c.path, c.body); err != nil {
+			return err
+		}
 	}
 	if _, err := b.keepCoresAwake(); err != nil {
 		return err
@@ -174,55 +177,15 @@ func (c *largeCall) round(s *pdpServer, length time.Duration) error {
 		return err
 	}
 	err := c.measure(s.server, pressureRate, func() error {
-		ctx, cancel := context.WithTimeout(context.Background(), patience)
-		defer cancel()
-		end, before := time.Now().Add(length), c.answered.Load()
-		client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: largeCallers}}
-		defer client.CloseIdleConnections()
-		var callers errgroup.Group
-		for range largeCallers {
-			callers.Go(func() (err error) {
-				for err == nil {
-					err = c.send(ctx, client, s)
-					if time.Now().After(end) && c.answered.Load() > before { // a server that only refused would look fast
-						cancel()
-					}
-				}
-				if errors.Is(ctx.Err(), context.Canceled) {
-					return nil
-				}
-				return err
-			})
-		}
-		return callers.Wait()
+		tally, err := c.callers.repeatFor(length)
+		c.answered.Add(tally.Answered)
+		c.refused.Add(tally.Refused)
+		return err
 	})
 	if err != nil {
 		return err
 	}
 	memory, err := s.Memory()
 	c.peakMiB = max(c.peakMiB, memory.Peak/(1<<20))
-	return err
-}
-
-func (c *largeCall) send(ctx context.Context, client *http.Client, s *pdpServer) error {
-	request, err := http.NewRequestWithContext(ctx, c.method, "http://"+s.api.Addr()+c.path, bytes.NewReader(c.body))
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Authorization", "Bearer "+apiToken)
-	response, err := client.Do(request)
-	if err != nil {
-		return err
-	}
-	defer response.Body.Close()
-	_, err = io.Copy(io.Discard, response.Body)
-	switch response.StatusCode {
-	case http.StatusOK:
-		c.answered.Add(1)
-	case http.StatusServiceUnavailable:
-		c.refused.Add(1)
-	default:
-		return fmt.Errorf("the server answered %s", response.Status)
-	}
 	return err
 }

@@ -12,7 +12,9 @@ import (
 // keepCoresAwake keeps every core from halting until its process is stopped, or the suite ends. A virtual machine's host
 // can take many milliseconds to wake a halted core. That would raise the quiet p99 most, and so flatter the ratios.
 func (b *bench) keepCoresAwake() (*process.Process, error) {
-	return b.start(exec.Command(b.self, awakeRole))
+	cmd := exec.Command(b.self, awakeRole)
+	cmd.Env = append(cmd.Environ(), "GODEBUG=asyncpreemptoff=1")
+	return b.start(cmd)
 }
 
 // stayAwake spins on each core at idle priority, so any other thread displaces it at once. It returns only on failure.
@@ -21,6 +23,7 @@ func stayAwake() error {
 	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
 		return err
 	}
+	runtime.GOMAXPROCS(allowed.Count() + 1)
 	failed := make(chan error)
 	for core, left := 0, allowed.Count(); left > 0; core++ {
 		if allowed.IsSet(core) {
@@ -42,8 +45,9 @@ func spinOn(core int) error {
 		return err
 	}
 	for {
-		// A thread that yields gives the core to this one, which must hand it straight back.
-		if _, _, errno := unix.Syscall(unix.SYS_SCHED_YIELD, 0, 0, 0); errno != 0 {
+		// A thread that yields gives the core to this one, which must hand it straight back. The call is raw, or Go's
+		// monitor thread would wake at ordinary priority thousands of times a second to see whether it had blocked.
+		if _, _, errno := unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0); errno != 0 {
 			return errno
 		}
 	}

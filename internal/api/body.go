@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"slices"
 	"unicode/utf8"
 
 	"github.com/rose-ash/pdp/internal/api/authzen"
@@ -72,7 +71,7 @@ func readBody(r *http.Request, limits bodyLimits) ([]byte, error) {
 	if err := c.work.Reserve(perByte*len(body) + perValue*gauge.Values + perPathByte*gauge.PathBytes); err != nil {
 		return nil, err
 	}
-	if err := c.takeTurnFor(body); err != nil {
+	if err := c.takeTurnFor(len(body)); err != nil {
 		return nil, err
 	}
 	if !utf8.Valid(body) {
@@ -87,20 +86,20 @@ func (c *call) receive(r *http.Request, limits bodyLimits, gauge *strictjson.Gau
 	if r.ContentLength > 0 {
 		most = int(r.ContentLength) + 1
 	}
-	for {
-		if len(body) == cap(body) {
+	for reserved := 0; ; {
+		if len(body) == reserved {
 			more := max(1, min(max(3*len(body), 4<<10), most-len(body)))
 			if err := c.work.Reserve(more); err != nil {
 				return nil, err
 			}
-			if err := c.takeTurnFor(body); err != nil {
+			if err := c.takeTurnFor(max(int(r.ContentLength), len(body))); err != nil {
 				return nil, err
 			}
-			body = slices.Grow(body, more)
+			body, reserved = moveBody(body, len(body)+more), len(body)+more
 		}
 		c.work.Rest()
-		n, err := r.Body.Read(body[len(body):min(cap(body), len(body)+readBytes)])
-		if err := c.takeTurnFor(body); err != nil {
+		n, err := r.Body.Read(body[len(body):min(reserved, len(body)+readBytes)])
+		if err := c.takeTurnFor(max(int(r.ContentLength), len(body)+n)); err != nil {
 			return nil, err
 		}
 		gauge.Add(body[len(body):][:n])
@@ -119,8 +118,8 @@ func (c *call) receive(r *http.Request, limits bodyLimits, gauge *strictjson.Gau
 }
 
 // takeTurnFor waits for a turn on a core if the body is large, since many uploads at once would fill every core.
-func (c *call) takeTurnFor(body []byte) error {
-	if len(body) <= quickBytes {
+func (c *call) takeTurnFor(bodyBytes int) error {
+	if bodyBytes <= quickBytes {
 		return nil
 	}
 	return c.work.Use(0)
@@ -154,6 +153,7 @@ func readJSON[T any](r *http.Request, limits bodyLimits) (T, error) {
 	if err != nil {
 		return *new(T), err
 	}
+	defer recycle(body) // decoding copies what it keeps
 	return decodeJSON[T](body)
 }
 

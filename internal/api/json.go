@@ -7,6 +7,8 @@ import (
 	"io"
 	"iter"
 	"net/http"
+
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // writeJSON answers 200 with a value. It encodes into a buffer first, so that a failure can still become a 500.
@@ -52,13 +54,16 @@ func writeList[Item, Frame any](w http.ResponseWriter, r *http.Request, key stri
 		return err
 	}
 	work, piece := callOf(r).work, bytes.NewBuffer(head)
-	encoder, isFirst, counted, begun := newEncoder(piece), true, 2*pieceBytes, false
+	encoder, added, counted, begun := newEncoder(piece), 0, 2*pieceBytes, false
+	encoded := new(Item) // or each item would be copied to the heap
 	add := func(item Item) error {
-		if !isFirst {
+		if added > 0 {
 			piece.WriteByte(',')
 		}
-		isFirst = false
-		if err := encoder.Encode(item); err != nil {
+		parallel.YieldEvery(32, added)
+		added++
+		*encoded = item
+		if err := encoder.Encode(encoded); err != nil {
 			return err
 		}
 		piece.Truncate(piece.Len() - 1) // the encoder's newline

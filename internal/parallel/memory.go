@@ -18,19 +18,26 @@ const (
 var collector struct {
 	sync.Mutex
 	percent   int    // 0 until the first TuneCollector
+	garbage   uint64 // bytes that the last TuneCollector allowed
 	room      uint64 // bytes that MakeRoom has added
 	roomCycle uint64 // the collection after which it did so
 }
 
-// TuneCollector sets GOGC from the live heap. A server calls it after each collection.
-func TuneCollector() {
+// TuneCollector sets GOGC from the live heap, and allows so many bytes of garbage beyond the usual. A server calls it after
+// each collection.
+func TuneCollector(moreGarbage int64) {
 	collector.Lock()
 	defer collector.Unlock()
+	collector.garbage = usualGarbage + uint64(moreGarbage)
+	retuneCollector()
+}
+
+func retuneCollector() {
 	live, cycle := readHeap()
 	if cycle != collector.roomCycle {
 		collector.room = 0
 	}
-	if percent := gcPercent(live, collector.room); percent != collector.percent {
+	if percent := gcPercent(live, collector.garbage, collector.room); percent != collector.percent {
 		collector.percent = percent
 		debug.SetGCPercent(percent) // it stops the world, however briefly
 	}
@@ -50,10 +57,10 @@ func MakeRoom(bytes int) {
 	}
 	runtime.GC()
 	collector.Lock()
+	defer collector.Unlock()
 	_, collector.roomCycle = readHeap()
 	collector.room = uint64(bytes)
-	collector.Unlock()
-	TuneCollector()
+	retuneCollector()
 }
 
 func readHeap() (liveBytes, cycle uint64) {
@@ -62,14 +69,14 @@ func readHeap() (liveBytes, cycle uint64) {
 	return samples[0].Value.Uint64(), samples[1].Value.Uint64()
 }
 
-// gcPercent allows the usual garbage between collections, or 15% of the live heap if that is more, and the room.
+// gcPercent allows that much garbage between collections, or 15% of the live heap if that is more, and the room.
 // Go's default would collect a small policy's heap hundreds of times a second under load, and let
 // a large one double, although a snapshot has no pointers and costs almost nothing to mark.
-func gcPercent(liveBytes, room uint64) int {
+func gcPercent(liveBytes, garbage, room uint64) int {
 	const smallestHeap, leastPercent = 4 << 20, 15
 	liveBytes = max(liveBytes, smallestHeap)
 	// Go may start to collect when seven tenths of the way to its goal, so the room counts for more.
-	return int(max(leastPercent, usualGarbage*100/liveBytes) + room*150/liveBytes)
+	return int(max(leastPercent, garbage*100/liveBytes) + room*150/liveBytes)
 }
 
 // ReleaseMemory hands the garbage of a large load back to the system, which Go would do only slowly. Pooled sessions and

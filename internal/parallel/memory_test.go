@@ -8,7 +8,7 @@ import (
 
 func TestGCPercent(t *testing.T) {
 	for liveMiB, want := range map[uint64]int{0: 400, 4: 400, 16: 100, 52: 30, 64: 25, 520: 15} {
-		if got := gcPercent(liveMiB<<20, 0); got != want {
+		if got := gcPercent(liveMiB<<20, usualGarbage, 0); got != want {
 			t.Errorf("at %d MiB: %d, want %d", liveMiB, got, want)
 		}
 	}
@@ -27,13 +27,13 @@ func TestAStageWithRoomSetsOffNoCollection(t *testing.T) {
 		_, after := readHeap()
 		return after - before
 	}
-	TuneCollector()
+	TuneCollector(0)
 	MakeRoom(stageBytes)
 	if got := collectionsInStage(); got != 0 {
 		t.Errorf("with room, the stage set off %d collections", got)
 	}
 	runtime.GC()
-	TuneCollector()
+	TuneCollector(0)
 	if collectionsInStage() == 0 {
 		t.Error("the room outlasted a collection")
 	}

@@ -53,7 +53,7 @@ func followHeap(ctx context.Context, shared *allowance.Allowance, clients *intak
 		status := shared.Status()
 		clients.Resize(status.Bytes, status.HeldBytes)
 		if setsGOGC {
-			parallel.TuneCollector()
+			parallel.TuneCollector(shared.TakeGarbageRoom())
 		}
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine/internal/eval"
 	"github.com/rose-ash/pdp/pkg/engine/internal/factstore"
 	"github.com/rose-ash/pdp/pkg/engine/internal/plan"
@@ -90,7 +91,8 @@ func (s *Session) assume(facts []Fact) error {
 	if len(facts) > maxRequestFacts {
 		return badRequest(fmt.Errorf("%d request facts are more than the limit of %d", len(facts), maxRequestFacts))
 	}
-	for _, fact := range facts {
+	for i, fact := range facts {
+		parallel.YieldEvery(512, i)
 		predicate, err := admit(s.image.Program, fact, diag.Pos{})
 		if err != nil {
 			return badRequest(err)

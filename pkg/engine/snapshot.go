@@ -14,6 +14,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/datalog"
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine/internal/eval"
 	"github.com/rose-ash/pdp/pkg/engine/internal/factstore"
 	"github.com/rose-ash/pdp/pkg/engine/internal/plan"
@@ -135,6 +136,7 @@ type Change struct {
 func (s *Snapshot) Apply(changes ...Change) (*Snapshot, error) {
 	next, stored := s.clone(), make([]factstore.Change, len(changes))
 	for i, change := range changes {
+		parallel.YieldEvery(8, i)
 		origin := change.Origin
 		predicate, err := admit(s.image.Program, change.Fact, diag.Pos{File: origin.Source, Line: origin.Line})
 		if err != nil {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policy/live"
 	"github.com/rose-ash/pdp/internal/policy/schema"
@@ -21,6 +22,7 @@ func (t *Token) CheckWrite(p *policy.Policy, updates []live.Update) error {
 		return err
 	}
 	for i, update := range updates {
+		parallel.YieldEvery(8, i)
 		if err := t.checkFact(p, update.Fact); err != nil {
 			return fmt.Errorf("%w: updates[%d]: the token %s %w", ErrForbidden, i, t.Name, err)
 		}

@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/rose-ash/pdp/internal/datadir"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -54,7 +55,10 @@ func saveFacts(tx *sql.Tx, edit Edit) error {
 	if err != nil {
 		return err
 	}
+	saved := 0
 	for change := range edit.Changes {
+		parallel.YieldEvery(8, saved)
+		saved++
 		if change.Withdraw {
 			_, err = tx.Exec("DELETE FROM facts WHERE fact = ?", encodeFact(change.Fact))
 		} else {

@@ -85,6 +85,7 @@ type Work struct {
 	granted   chan struct{} // receives once for each wait that succeeds
 
 	used   int64         // bytes, the free ones included
+	kept   int64         // bytes that outlast the call
 	waited time.Duration // for memory
 	queued time.Duration // for turns
 	uses   int

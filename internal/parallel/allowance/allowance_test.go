@@ -79,6 +79,8 @@ func TestTheAllowanceFollowsWhatTheFactsLeave(t *testing.T) {
 	expect(t, "a large write", work.Keep(40*mib), nil)
 	expect(t, "another", work.Keep(40*mib), ErrFull)
 	expect(t, "a small write", work.Keep(1000), nil)
+	work.Unkeep()
+	expect(t, "a large write after one that changed nothing", work.Keep(40*mib), nil)
 }
 
 func TestTurns(t *testing.T) {
@@ -157,4 +159,24 @@ func TestTheAllowanceGivesWayToTheIntake(t *testing.T) {
 		a.Observe(limit, 120*mib, 0, 2)
 		expect(t, "the same once the clients have gone", a.Start(t.Context(), Bulk).Reserve(40*mib), nil)
 	})
+}
+
+func TestOnlyLongWorkEarnsRoomForGarbage(t *testing.T) {
+	a := New(limit, 2)
+	room := func(when string, want int64) {
+		t.Helper()
+		if got := a.TakeGarbageRoom(); got != want {
+			t.Errorf("%s: %d MiB, want %d", when, got/mib, want/mib)
+		}
+	}
+	expect(t, "an ordinary check", a.Start(t.Context(), Check).Use(0), nil)
+	room("after an ordinary check", 0)
+	work := a.Start(t.Context(), Bulk)
+	expect(t, "a call", work.Use(0), nil)
+	room("beside a call", 64*mib)
+	expect(t, "its growth", work.Reserve(200*mib), nil)
+	room("beside a large call", 28*mib)
+	work.End()
+	room("just after it", 64*mib)
+	room("later", 0)
 }

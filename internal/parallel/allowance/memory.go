@@ -164,6 +164,16 @@ func (w *Work) Keep(bytes int) error {
 		a.refused++
 		return ErrFull
 	}
-	a.resident += int64(bytes)
+	a.resident, w.kept = a.resident+int64(bytes), w.kept+int64(bytes)
 	return nil
+}
+
+// Unkeep takes back what Keep has counted, for a write that failed or changed nothing. Under a steady load no collection
+// could show that such bytes are free.
+func (w *Work) Unkeep() {
+	if a := w.allowance; a != nil {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.resident, w.kept = max(0, a.resident-w.kept), 0
+	}
 }

@@ -3,6 +3,8 @@ package allowance
 import (
 	"slices"
 	"time"
+
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // Go's scheduler has no priorities, and reads the network only every 10 ms while all cores are busy. So long work takes
@@ -30,6 +32,20 @@ type turns struct {
 	running []*Work
 	queue   []*Work
 	expiry  *time.Timer
+	wasUsed bool // since the last TakeGarbageRoom
+}
+
+// TakeGarbageRoom gives the bytes of garbage to allow for long work, or 0 if there was none since the last call. A collection
+// fills every core for some milliseconds, and large calls would otherwise set one off many times a second.
+func (a *Allowance) TakeGarbageRoom() (bytes int64) {
+	const most = 64 << 20
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.wasUsed {
+		bytes = min(most, max(0, a.full()-a.held)/2)
+	}
+	a.wasUsed = len(a.running) > 0
+	return bytes
 }
 
 func (w *Work) isUrgent() bool { return w.kind == Check && w.served < youth }
@@ -52,7 +68,7 @@ func (a *Allowance) grantTurns() {
 		}
 		w := a.queue[next]
 		w.leave(&a.queue)
-		w.turnBegan, a.running = now, append(a.running, w)
+		w.turnBegan, a.running, a.wasUsed = now, append(a.running, w), true
 		w.granted <- struct{}{}
 	}
 }
@@ -70,16 +86,12 @@ func (a *Allowance) watchLease(left time.Duration) {
 }
 
 func (w *Work) takeTurn() error {
+	defer parallel.Yield() // also after a wait, since a goroutine that was just woken runs ahead of those that were ready
 	if w.inTurn && time.Since(w.turnBegan) < slice {
 		return nil
 	}
 	a := w.allowance
 	a.mu.Lock()
-	if a.cores == 1 && w.inTurn { // the only core must fall idle, or the network is not read
-		a.mu.Unlock()
-		time.Sleep(slice / 10)
-		a.mu.Lock()
-	}
 	w.endTurn()
 	w.join(&a.queue)
 	a.grantTurns()

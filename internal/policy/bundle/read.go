@@ -65,10 +65,9 @@ func (b *Bundle) Stream(name string) (stored io.Reader, verify func(parts ...[]b
 	}
 	verify = func(parts ...[]byte) error {
 		hash := sha256.New()
-		var pacer parallel.Pacer
 		for _, part := range parts {
 			for step := range slices.Chunk(part, stepBytes) {
-				pacer.Step()
+				parallel.Yield()
 				hash.Write(step)
 			}
 		}
@@ -137,12 +136,9 @@ func (b *Bundle) VerifyRest(except ...string) error {
 const stepBytes = 128 << 10
 
 // pacedReader reads in steps, between which a server's requests get the core.
-type pacedReader struct {
-	from  io.Reader
-	pacer parallel.Pacer
-}
+type pacedReader struct{ from io.Reader }
 
 func (r *pacedReader) Read(into []byte) (int, error) {
-	r.pacer.Step()
+	parallel.Yield()
 	return r.from.Read(into[:min(len(into), stepBytes)])
 }

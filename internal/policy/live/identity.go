@@ -3,10 +3,14 @@ package live
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"hash/maphash"
+	"slices"
 
 	"github.com/rose-ash/pdp/internal/policy/peers"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
+
+const usualKeyBytes = 1024
 
 func appendKey(key []byte, fact engine.Fact) []byte {
 	for _, name := range fact {
@@ -17,7 +21,7 @@ func appendKey(key []byte, fact engine.Fact) []byte {
 
 // keyOf gives a string that only this fact has.
 func keyOf(fact engine.Fact) string {
-	var usual [128]byte
+	var usual [usualKeyBytes]byte
 	return string(appendKey(usual[:0], fact))
 }
 
@@ -31,7 +35,7 @@ func sumOf(e engine.Statement) (s sum) {
 	if predicateOf(e.Fact) == peers.Lease {
 		return s
 	}
-	var usual [128]byte
+	var usual [usualKeyBytes]byte
 	text := binary.BigEndian.AppendUint64(usual[:0], uint64(e.Origin.Until.Unix()))
 	text = binary.BigEndian.AppendUint32(text, uint32(e.Origin.Until.Nanosecond()))
 	digest := sha256.Sum256(appendKey(text, e.Fact))
@@ -45,5 +49,26 @@ func sumOf(e engine.Statement) (s sum) {
 func (s *sum) add(other sum, sign int) {
 	for i := range s {
 		s[i] += uint64(sign) * other[i]
+	}
+}
+
+// firstPlaces finds repeated facts in a list of updates, without the copy of each that keyOf makes.
+type firstPlaces map[uint64]int
+
+var placeSeed = maphash.MakeSeed()
+
+// note returns where the fact of updates[place] was first noted.
+func (f firstPlaces) note(updates []Update, place int) int {
+	var key [usualKeyBytes]byte
+	fact := updates[place].Fact
+	for slot := maphash.Bytes(placeSeed, appendKey(key[:0], fact)); ; slot++ {
+		first, isTaken := f[slot]
+		if !isTaken {
+			f[slot] = place
+			return place
+		}
+		if slices.Equal(updates[first].Fact, fact) {
+			return first
+		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policy/schema"
 	"github.com/rose-ash/pdp/internal/policy/schema/zed"
@@ -21,6 +22,7 @@ func (s *State) resolveRelationships(updates []Update, now time.Time) ([]Update,
 	}
 	resolved, seen := slices.Clone(updates), map[string]int{}
 	for i, u := range updates {
+		parallel.YieldEvery(8, i)
 		if !s.isRelationship(u) {
 			continue
 		}

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/rose-ash/pdp/internal/datalog"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
@@ -104,7 +105,8 @@ func (s *State) Find(layer string, fact engine.Fact) (engine.Statement, bool) {
 	if l == nil {
 		return engine.Statement{}, false
 	}
-	if orphan, ok := l.orphans.entries[keyOf(fact)]; ok {
+	var key [usualKeyBytes]byte
+	if orphan, ok := l.orphans.entries[string(appendKey(key[:0], fact))]; ok {
 		return orphan, true
 	}
 	for statement := range s.Statements(fact) {
@@ -161,7 +163,8 @@ func (s *State) apply(b batch) (*State, []engine.Change, error) {
 		edit.layer, edit.sharesOrphans = l.clone(), true
 	}
 	var made []engine.Change
-	for _, change := range b.changes {
+	for i, change := range b.changes {
+		parallel.YieldEvery(8, i)
 		change.Origin.Source = b.layer
 		if edit.change(change) {
 			made = append(made, change)
@@ -187,12 +190,13 @@ type layerEdit struct {
 	sharesOrphans bool
 	latest        map[string]engine.Change // of each fact that the batch has changed so far
 	overlay       []engine.Change
+	key           []byte // reused, since a fact that stays as it is needs no key of its own
 }
 
 // change reports whether the change makes a difference.
 func (e *layerEdit) change(change engine.Change) bool {
-	key := keyOf(change.Fact)
-	earlier, changed := e.latest[key]
+	e.key = appendKey(e.key[:0], change.Fact)
+	earlier, changed := e.latest[string(e.key)]
 	old, stated := earlier.Statement, !earlier.Withdraw
 	if !changed {
 		old, stated = e.before.Find(e.name, change.Fact)
@@ -200,6 +204,7 @@ func (e *layerEdit) change(change engine.Change) bool {
 	if change.Withdraw && !stated || !change.Withdraw && stated && old.Origin.Until.Equal(change.Origin.Until) {
 		return false
 	}
+	key := string(e.key)
 	e.latest[key] = change
 	fits := fit(e.before.policy, e.name, change.Fact) == nil
 	if stated {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
@@ -62,6 +63,7 @@ func (h *Holder) Write(updates []Update, now time.Time, keep func([]engine.Chang
 	}
 	changes := make([]engine.Change, len(updates))
 	for i, u := range updates {
+		parallel.YieldEvery(8, i)
 		changes[i] = u.Change()
 		if u.Op != Create {
 			continue
@@ -80,20 +82,20 @@ func (s *State) Vet(updates []Update, now time.Time) ([]Update, error) {
 	if err != nil {
 		return nil, err
 	}
-	vetted, seen := make([]Update, len(updates)), make(map[string]int, len(updates))
+	vetted, seen := make([]Update, len(updates)), make(firstPlaces, len(updates))
 	for i, u := range updates {
+		parallel.YieldEvery(8, i)
 		u, err := s.admit(u)
 		if err != nil {
 			return nil, &UpdateError{Index: i, Cause: err}
 		}
-		key := keyOf(u.Fact)
-		if earlier, repeated := seen[key]; repeated {
+		vetted[i] = u
+		if earlier := seen.note(vetted, i); earlier < i {
 			return nil, &UpdateError{Index: i, Cause: fmt.Errorf("%s is also in updates[%d]; give each fact once", u.Fact, earlier)}
 		}
 		if err := s.checkOtherSources(i, u, now); err != nil {
 			return nil, err
 		}
-		vetted[i], seen[key] = u, i
 	}
 	return vetted, nil
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine/internal/factstore"
 	"github.com/rose-ash/pdp/pkg/engine/internal/plan"
 )
@@ -23,6 +24,7 @@ type Question struct {
 // full is quick when there are many. Nobody knows beforehand which it is, so the two take turns
 // with growing allowances, and the cost stays within a small multiple of the better one's.
 func (m *Machine) Lookup(q Question, limit int) []ID {
+	m.isLookup = true
 	if limit == 0 || q.Predicate.Computed>>q.Column&1 != 0 {
 		return m.smallest(q, m.valuesOf(q.Predicate, q.Args, q.Column, q.Span), limit)
 	}
@@ -45,9 +47,10 @@ func (m *Machine) Lookup(q Question, limit int) []ID {
 
 // Count returns how many answers a question has.
 func (m *Machine) Count(q Question) int {
+	m.isLookup = true
 	values := m.valuesOf(q.Predicate, q.Args, q.Column, q.Span)
 	if q.Keep != nil {
-		values = slices.DeleteFunc(values, func(id ID) bool { return !q.Keep(m.View.Name(id)) })
+		values = without(values, func(id ID) bool { return !q.Keep(m.View.Name(id)) })
 	}
 	return len(values)
 }
@@ -119,7 +122,7 @@ func (m *Machine) smallest(q Question, values []ID, limit int) (found []ID) {
 		for limit > 0 && len(part) > 2*limit+64 {
 			part = part[:m.partition(part)]
 		}
-		slices.SortFunc(part, m.View.Compare)
+		slices.SortFunc(part, parallel.Yielding(m.View.Compare))
 		for _, id := range part {
 			if q.Keep == nil || q.Keep(m.View.Name(id)) {
 				found = append(found, id)
@@ -139,6 +142,7 @@ func (m *Machine) partition(values []ID) int {
 	slices.SortFunc(samples[:], m.View.Compare)
 	front := 0
 	for i, id := range values {
+		parallel.YieldEvery(1024, i)
 		if m.View.Compare(id, samples[1]) <= 0 {
 			values[front], values[i] = id, values[front]
 			front++

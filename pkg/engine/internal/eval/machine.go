@@ -49,7 +49,7 @@ type Machine struct {
 	outcomes []outcome
 	computed []ID
 	fixpoints
-	marks marks
+	marks *marks // nil until a look-up needs them
 	proof prover
 }
 
@@ -68,7 +68,12 @@ func (m *Machine) Close() (reusable bool) {
 	m.View.Close()
 	m.tabled = m.tabled[:0]
 	m.image, m.constants, m.guards, m.Ask, m.Profile = nil, nil, nil, nil, nil
-	return m.closeMeter() && m.spent < 1<<19
+	reusable = m.closeMeter() && m.spent < 1<<19
+	if m.marks != nil {
+		spareMarks.Put(m.marks)
+		m.marks = nil
+	}
+	return reusable
 }
 
 // Forget drops all remembered answers.

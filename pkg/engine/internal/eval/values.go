@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/rose-ash/pdp/internal/datalog"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine/internal/factstore"
 	"github.com/rose-ash/pdp/pkg/engine/internal/plan"
 )
@@ -16,7 +17,8 @@ func (m *Machine) valuesOf(predicate *plan.Predicate, args []ID, column int, spa
 		proc = m.choose(proc, args)
 	}
 	if proc.Strategy == plan.Walks && len(proc.Walk.Spread) == 1 {
-		return slices.Clone(m.View.Restrict(m.flood(proc.Walk, args, column), span))
+		values := m.View.Restrict(m.flood(proc.Walk, args, column), span)
+		return parallel.Append(make([]ID, 0, len(values)), values)
 	}
 	if rule := m.difference(predicate); rule != nil {
 		return m.subtract(rule, args, column, span)
@@ -39,7 +41,7 @@ func (t *table) column(column int) []ID {
 func (m *Machine) flood(walk *plan.Walk, args []ID, column int) []ID {
 	seeds := m.newTable(len(args))
 	m.seeds(walk, args, seeds)
-	marks := m.marks.reset(m.View.BaseSize())
+	marks := m.emptyMarks()
 	for _, seed := range seeds.column(column) {
 		marks.add(seed)
 	}
@@ -48,6 +50,7 @@ func (m *Machine) flood(walk *plan.Walk, args []ID, column int) []ID {
 	guard := m.guards[stride.Step.GuardAt+1]
 	const ahead = 12
 	for i := 0; i < len(marks.ids); i++ {
+		parallel.YieldEvery(1024, i)
 		m.View.Prefetch(marks.ids[min(i+ahead, len(marks.ids)-1)])
 		if m.View.Mask(marks.ids[i])&guard != 0 {
 			m.step(stride, args, marks.ids[i], marks.add)
@@ -92,11 +95,12 @@ func (m *Machine) subtract(rule *plan.Rule, args []ID, column int, span factstor
 		}
 		// Listing what is excluded may take far longer than checking the few values that there are.
 		if excluded, done := m.attempt(16*len(values), literal.Predicate, args, column, span); done {
-			marks := m.marks.reset(m.View.BaseSize())
-			for _, id := range excluded {
+			marks := m.emptyMarks()
+			for i, id := range excluded {
+				parallel.YieldEvery(1024, i)
 				marks.add(id)
 			}
-			values = slices.DeleteFunc(values, marks.has)
+			values = without(values, marks.has)
 			continue
 		}
 		fact := slices.Clone(args)
@@ -106,4 +110,16 @@ func (m *Machine) subtract(rule *plan.Rule, args []ID, column int, span factstor
 		})
 	}
 	return values
+}
+
+// without is slices.DeleteFunc for a long list.
+func without(values []ID, isDropped func(ID) bool) []ID {
+	kept := values[:0]
+	for i, id := range values {
+		parallel.YieldEvery(1024, i)
+		if !isDropped(id) {
+			kept = append(kept, id)
+		}
+	}
+	return kept
 }

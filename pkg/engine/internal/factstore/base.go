@@ -119,9 +119,8 @@ func (b *base) makeSlots() {
 // enterRecords fills the slots, a batch at a time so that their cache misses overlap.
 func (b *base) enterRecords() {
 	var hashes [32]uint64
-	var pacer parallel.Pacer
 	for batch := range slices.Chunk(b.records, len(hashes)) {
-		pacer.Step()
+		parallel.Yield()
 		for i, id := range batch {
 			hashes[i] = maphash.String(seed, b.name(id))
 			prefetch(&b.slots[b.slotOf(hashes[i])])

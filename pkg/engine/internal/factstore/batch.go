@@ -2,12 +2,11 @@ package factstore
 
 import (
 	"hash/maphash"
-	"runtime"
-	"slices"
 	"time"
 	"unsafe"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // seed only places names in hash tables; no result depends on it.
@@ -29,27 +28,13 @@ func (l *nameList) at(number uint32) string {
 }
 
 func (l *nameList) add(name string) uint32 {
-	l.text = append(room(l.text, len(name)), name...)
-	l.ends = append(room(l.ends, 1), uint32(len(l.text)))
+	l.text = append(parallel.Room(l.text, len(name)), name...)
+	l.ends = append(parallel.Room(l.ends, 1), uint32(len(l.text)))
 	return uint32(len(l.ends) - 1)
 }
 
 // asString shares the bytes, which must not change while the string is in use.
 func asString(text []byte) string { return unsafe.String(unsafe.SliceData(text), len(text)) }
-
-// room makes space for more elements by doubling. append grows a large slice by a quarter, which leaves far more garbage.
-func room[T byte | uint32 | ID](list []T, more int) []T {
-	if len(list)+more <= cap(list) {
-		return list
-	}
-	grown := make([]T, 0, 2*cap(list)+more)
-	// Copy in parts: a single long copy cannot be preempted, so it would stall garbage collection and thus requests.
-	for part := range slices.Chunk(list, 1<<15) {
-		grown = append(grown, part...)
-		runtime.Gosched()
-	}
-	return grown
-}
 
 // Table is a batch's facts of one predicate and arity.
 type Table struct {
@@ -99,7 +84,8 @@ func (b *Batch) Table(predicate []byte, arity int) *Table {
 
 // Add appends a fact to one of the batch's tables.
 func Add[Text string | []byte](b *Batch, table *Table, args []Text, line int, until time.Time) {
-	table.rows = room(table.rows, len(args)+2)
+	parallel.YieldEvery(128, line)
+	table.rows = parallel.Room(table.rows, len(args)+2)
 	for i := range args {
 		// A slice starts with the same two words as a string, and intern copies what it keeps.
 		table.rows = append(table.rows, b.intern(*(*string)(unsafe.Pointer(&args[i]))))
@@ -163,7 +149,8 @@ func (b *Batch) intern(name string) ID {
 func (b *Batch) growSlots() {
 	grown := make([]uint64, 2*len(b.slots))
 	mask := uint64(len(grown) - 1)
-	for _, slot := range b.slots {
+	for i, slot := range b.slots {
+		parallel.YieldEvery(1024, i)
 		if slot == 0 {
 			continue
 		}

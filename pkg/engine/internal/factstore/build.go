@@ -122,14 +122,18 @@ func (b *builder) sortRelation(relation *Relation) {
 	b.indexes[relation.first] = sortedIndex{relation: relation, rows: rows}
 	for key := 1; key < width; key++ {
 		permuted := make([]ID, len(rows))
-		for position := range stride {
-			column := width
-			if position < width {
-				column = relation.Column(key, position)
+		rest := permuted
+		for part := range parallel.Parts(rows, stride) {
+			for position := range stride {
+				column := width
+				if position < width {
+					column = relation.Column(key, position)
+				}
+				for i := 0; i < len(part); i += stride {
+					rest[i+position] = part[i+column]
+				}
 			}
-			for i := 0; i < len(rows); i += stride {
-				permuted[i+position] = rows[i+column]
-			}
+			rest = rest[len(part):]
 		}
 		// The last column of this order is the first of the order that the rows are in already.
 		permuted, spare = sortRows(permuted, spare[:len(rows)], stride, width-1, limit)
@@ -145,7 +149,8 @@ func (b *builder) collect(relation *Relation) []ID {
 	}
 	all := make([]ID, 0, words)
 	for _, p := range b.pieces[relation.first] {
-		for rows := p.rows; len(rows) > 0; rows = rows[relation.Width+1:] {
+		for i, rows := 0, p.rows; len(rows) > 0; i, rows = i+1, rows[relation.Width+1:] {
+			parallel.YieldEvery(256, i)
 			for _, number := range rows[:relation.Width] {
 				all = append(all, p.run.ranks[number])
 			}
@@ -164,7 +169,8 @@ func (b *builder) collect(relation *Relation) []ID {
 func (b *builder) dropRepeats(rows []ID, width int) []ID {
 	stride := width + 1
 	kept := rows[:stride]
-	for rest := rows[stride:]; len(rest) > 0; rest = rest[stride:] {
+	for i, rest := 0, rows[stride:]; len(rest) > 0; i, rest = i+1, rest[stride:] {
+		parallel.YieldEvery(256, i)
 		if last := kept[len(kept)-stride:]; slices.Equal(last[:width], rest[:width]) {
 			line, until := b.base.timed.decode(rest[width])
 			lastLine, lastUntil := b.base.timed.decode(last[width])
@@ -183,7 +189,8 @@ func (b *builder) dropRepeats(rows []ID, width int) []ID {
 // sections calls do with each key and its rows, which still have the key in front.
 func (s sortedIndex) sections(do func(key ID, rows []ID, words int)) {
 	stride := s.relation.Width + 1
-	for start := 0; start < len(s.rows); {
+	for i, start := 0, 0; start < len(s.rows); i++ {
+		parallel.YieldEvery(256, i)
 		end, words := start+stride, stride-1
 		for end < len(s.rows) && s.rows[end] == s.rows[start] {
 			end, words = end+stride, words+stride-1
@@ -204,6 +211,7 @@ func (b *builder) layOut() error {
 	// From here on, sections counts those written, and next is where a record's next one goes.
 	next := make([]ID, len(ids))
 	for rank, id := range ids {
+		parallel.YieldEvery(256, rank)
 		name := ""
 		if rank > 0 {
 			name = b.names.at(uint32(rank))
@@ -250,6 +258,7 @@ func (b *builder) place() (ids []ID, sections []uint16, err error) {
 	}
 	at := ID(0)
 	for rank, words := range ids {
+		parallel.YieldEvery(256, rank)
 		if rank > 0 {
 			words += ID(nameWords(len(b.names.at(uint32(rank)))))
 		}

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // Extract copies the statements of the wanted sources back into batches, for another Build.
@@ -41,6 +42,7 @@ func (v *View) extractRelation(relation *Relation, bySource []*Batch, used idSet
 	width := relation.Width
 	keys := v.base.keys[relation.first]
 	for i, key := range keys {
+		parallel.YieldEvery(256, i)
 		v.Prefetch(keys[min(i+8, len(keys)-1)])
 		overlaid := v.store.overlay != nil && v.store.overlay.near(key, relation.first) != nil
 		for rows := v.base.section(key, relation.first); len(rows) > 0; rows = rows[width:] {
@@ -57,7 +59,7 @@ func (v *View) extractRelation(relation *Relation, bySource []*Batch, used idSet
 			}
 			table := tables[number]
 			table.Pos.Line = min(table.Pos.Line, int(line))
-			table.rows = append(append(room(table.rows, width+1), key), rows[:width-1]...)
+			table.rows = append(append(parallel.Room(table.rows, width+1), key), rows[:width-1]...)
 			for _, id := range table.rows[len(table.rows)-width:] {
 				used[id/64] |= 1 << (id % 64)
 			}
@@ -74,7 +76,8 @@ func (b *base) renumber(batches []*Batch, used idSet, names *nameList) {
 		before[i], count = uint32(count), count+bits.OnesCount64(word)
 	}
 	names.ends = make([]uint32, 1, count)
-	for _, id := range b.records {
+	for i, id := range b.records {
+		parallel.YieldEvery(256, i)
 		if used[id/64]>>(id%64)&1 != 0 {
 			names.add(b.name(id))
 		}
@@ -85,7 +88,8 @@ func (b *base) renumber(batches []*Batch, used idSet, names *nameList) {
 		}
 		for _, table := range batch.Tables {
 			width := max(table.Arity, 1)
-			for rows := table.rows; len(rows) > 0; rows = rows[width+1:] {
+			for row, rows := 0, table.rows; len(rows) > 0; row, rows = row+1, rows[width+1:] {
+				parallel.YieldEvery(256, row)
 				for i, id := range rows[:width] {
 					rows[i] = ID(before[id/64]) + ID(bits.OnesCount64(used[id/64]&(1<<(id%64)-1)))
 				}
@@ -98,6 +102,7 @@ func (v *View) extractOverlay(wanted func(source string) bool, batches map[strin
 	changed := map[string]*Batch{}
 	var args []string
 	for p := range v.store.overlay.patches {
+		parallel.Yield()
 		relation := p.entry.relation
 		args = args[:0]
 		for _, id := range p.entry.args[:relation.Arity] {

@@ -27,12 +27,11 @@ func collapse(words []ID, prepare func(page []byte)) {
 	bytes := unsafe.Slice((*byte)(unsafe.Pointer(&words[0])), 4*len(words))
 	bytes = bytes[-uintptr(unsafe.Pointer(&words[0]))%hugePage:]
 	// A page a call, so that the address space is never locked for long. Before Linux 6.1 the first fails.
-	var pacer parallel.Pacer
 	for ; len(bytes) >= hugePage; bytes = bytes[hugePage:] {
 		prepare(bytes)
 		if unix.Madvise(bytes[:hugePage], unix.MADV_COLLAPSE) != nil {
 			return
 		}
-		pacer.Step()
+		parallel.Yield()
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sort"
 	"strings"
+
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // Span is the names that start with Prefix and are not below From.
@@ -29,10 +31,12 @@ func (v *View) Restrict(ids []ID, span Span) []ID {
 		first, width = records[0], records[len(records)-1]-records[0]+1
 	}
 	kept := 0
-	for _, id := range ids {
-		ids[kept] = id
-		if id-first < width || !v.base.has(id) && span.has(v.Name(id)) {
-			kept++
+	for part := range parallel.Parts(ids, 1) {
+		for _, id := range part {
+			ids[kept] = id
+			if id-first < width || !v.base.has(id) && span.has(v.Name(id)) {
+				kept++
+			}
 		}
 	}
 	return ids[:kept]

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"sort"
 	"unsafe"
+
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // entry is the changed state of one fact. It hides the rows that lower layers have for that fact.
@@ -109,7 +111,8 @@ func (s *Store) Apply(changes []Change, sources []string) *Store {
 	changed := make(map[factKey]*entry, len(changes))
 	var entries []*entry
 	before := map[*entry][]Origin{}
-	for _, change := range changes {
+	for number, change := range changes {
+		parallel.YieldEvery(8, number)
 		args := make([]ID, change.Relation.Width)
 		for i, name := range change.Args {
 			args[i] = names.intern(name)
@@ -162,12 +165,12 @@ func (e *entry) change(change Change) int {
 
 func (o *overlay) insert(view *View, patches []patch) {
 	shardOf := func(p patch) uint32 { number, _ := scatter(p.key, anyIndex); return number }
-	slices.SortFunc(patches, func(a, b patch) int {
+	slices.SortFunc(patches, parallel.Yielding(func(a, b patch) int {
 		if order := cmp.Compare(shardOf(a), shardOf(b)); order != 0 {
 			return order
 		}
 		return view.comparePatches(a, b)
-	})
+	}))
 	for len(patches) > 0 {
 		number := shardOf(patches[0])
 		count := 1
@@ -182,7 +185,8 @@ func (o *overlay) insert(view *View, patches []patch) {
 func (o *overlay) merged(view *View, old *shard, patches []patch) *shard {
 	next := &shard{filter: old.filter, patches: make([]patch, 0, len(old.patches)+len(patches))}
 	rest := old.patches
-	for _, p := range patches {
+	for i, p := range patches {
+		parallel.YieldEvery(8, i)
 		at, replaces := slices.BinarySearchFunc(rest, p, view.comparePatches)
 		next.patches = append(append(next.patches, rest[:at]...), p)
 		rest = rest[at:]

@@ -7,6 +7,8 @@ import (
 	"math/bits"
 	"slices"
 	"strings"
+
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // sortRows sorts rows of stride words by their first columns, keeping equal ones in order.
@@ -20,19 +22,23 @@ func sortRows(rows, spare []ID, stride, columns, limit int) (sorted, free []ID) 
 	for column := columns - 1; column >= 0 && len(rows) > stride; column-- {
 		for shift := 0; shift < valueBits; shift += digitBits {
 			clear(starts)
-			for i := column; i < len(rows); i += stride {
-				starts[rows[i]>>shift&mask] += stride
+			for part := range parallel.Parts(rows, stride) {
+				for i := column; i < len(part); i += stride {
+					starts[part[i]>>shift&mask] += stride
+				}
 			}
 			total := 0
 			for digit, size := range starts {
 				starts[digit], total = total, total+size
 			}
-			for i := 0; i < len(rows); i += stride {
-				start := &starts[rows[i+column]>>shift&mask]
-				for j, word := range rows[i : i+stride] {
-					spare[*start+j] = word
+			for part := range parallel.Parts(rows, stride) {
+				for i := 0; i < len(part); i += stride {
+					start := &starts[part[i+column]>>shift&mask]
+					for j, word := range part[i : i+stride] {
+						spare[*start+j] = word
+					}
+					*start += stride
 				}
-				*start += stride
 			}
 			rows, spare = spare, rows
 		}
@@ -63,7 +69,8 @@ func sortedNames(l *nameList) (*nameList, []uint32) {
 	}
 	sortNamesFrom(l, keyed, 0)
 	sorted := newNameList(len(keyed), len(l.text))
-	for _, name := range keyed {
+	for i, name := range keyed {
+		parallel.YieldEvery(256, i)
 		numbers[sorted.add(l.at(name.number))] = name.number
 	}
 	return sorted, numbers
@@ -92,6 +99,7 @@ func sortNamesFrom(l *nameList, names []keyedName, depth int) {
 	start := int32(0)
 	for digit, end := range ends {
 		for i := next[digit]; i < end; i++ {
+			parallel.YieldEvery(256, int(i))
 			name := names[i]
 			for home := byte(name.key() >> shift); home != byte(digit); home = byte(name.key() >> shift) {
 				name, names[next[home]] = names[next[home]], name
@@ -109,6 +117,7 @@ func sortNamesFrom(l *nameList, names []keyedName, depth int) {
 // loadKeys reports whether any name reaches depth.
 func loadKeys(l *nameList, names []keyedName, depth int) (reached bool) {
 	for i := range names {
+		parallel.YieldEvery(256, i)
 		var key [8]byte
 		if text := l.at(names[i].number); len(text) > depth {
 			copy(key[:], text[depth:])
@@ -149,6 +158,7 @@ func mergeNames(runs []*run) *nameList {
 	heap.Init(&open)
 	merged, rank := newNameList(names, bytes), uint32(0)
 	for len(open) > 0 {
+		parallel.YieldEvery(256, int(rank))
 		r := open[0]
 		if name := r.names.at(r.at); rank == 0 || name != merged.at(rank) {
 			rank = merged.add(name)

@@ -39,7 +39,6 @@ func newValidator(s *Store) *validator {
 
 // checkRecords is the first pass. It returns how many names there are.
 func (v *validator) checkRecords() (names int, err error) {
-	var pacer parallel.Pacer
 	previous := ""
 	for id, count := 0, 0; id < len(v.slab); count++ {
 		words, err := v.checkRecord(ID(id))
@@ -51,7 +50,7 @@ func (v *validator) checkRecords() (names int, err error) {
 			return 0, malformed("a name is out of order, too long or not UTF-8")
 		}
 		if count%recordsPerStep == 0 {
-			pacer.Step()
+			parallel.Yield()
 		}
 		v.isRecord[id/64] |= 1 << (id % 64)
 		previous, names, id = name, count, id+words
@@ -117,9 +116,8 @@ func (v *validator) listKeys() {
 		}
 	}
 	list(Unit)
-	var pacer parallel.Pacer
 	for batch := range slices.Chunk(v.records, recordsPerStep) {
-		pacer.Step()
+		parallel.Yield()
 		for _, id := range batch {
 			list(id)
 		}

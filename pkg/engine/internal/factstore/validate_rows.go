@@ -15,7 +15,6 @@ type rowChecker struct {
 	indexes    []indexTally // by Index
 	sizes      []int        // by source
 	firstLines map[holdingKey]uint32
-	pacer      parallel.Pacer
 	failure    error
 }
 
@@ -137,7 +136,7 @@ func (c *rowChecker) check(at, end int) error {
 		}
 		if at-stepped > 8*recordsPerStep {
 			stepped = at
-			c.pacer.Step()
+			parallel.Yield()
 		}
 	}
 	return nil
@@ -165,7 +164,7 @@ func (c *rowChecker) checkSection(index *indexTally, key ID, rows []ID) error {
 			c.count(index, c.lineOf(row))
 		}
 		if count%recordsPerStep == 0 {
-			c.pacer.Step()
+			parallel.Yield()
 		}
 		high, low := bits.Mul64(hash, hash>>32|hash<<32)
 		index.sum += high ^ low

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/datalog"
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // View is a store as one request sees it: at one time, with the request's own facts and names.
@@ -157,10 +158,12 @@ func (v *View) Assume(relation *Relation, args []string) {
 func (v *View) Seal() {
 	v.patches = slices.Grow(v.patches, len(v.args)) // one for each column
 	for i := range v.entries {
+		parallel.YieldEvery(512, i)
 		v.patches = appendPatches(v.patches, &v.entries[i])
 	}
-	slices.SortFunc(v.patches, v.comparePatches)
-	v.patches = slices.CompactFunc(v.patches, func(a, b patch) bool { return v.comparePatches(a, b) == 0 })
+	compare := parallel.Yielding(v.comparePatches)
+	slices.SortFunc(v.patches, compare)
+	v.patches = slices.CompactFunc(v.patches, func(a, b patch) bool { return compare(a, b) == 0 })
 	for _, p := range v.patches {
 		v.filter |= filterBit(p.key)
 		v.mask |= v.store.Bit(p.index)

@@ -1,0 +1,7 @@
+package parallel
+
+import "syscall"
+
+func yieldThread() {
+	_, _, _ = syscall.Syscall(syscall.SYS_SCHED_YIELD, 0, 0, 0) // it cannot fail
+}

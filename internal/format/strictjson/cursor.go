@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // cursor takes apart text that is known to be well formed.
@@ -58,4 +60,15 @@ func (c *cursor) word() []byte {
 	word := c.rest[:end]
 	c.skip(end)
 	return word
+}
+
+// pace yields the core now and then in a long text, and never in a usual request's.
+type pace struct{ yieldedAt int }
+
+func (p *pace) reach(offset int) {
+	const bytesPerYield = 16 << 10
+	if offset-p.yieldedAt > bytesPerYield {
+		p.yieldedAt = offset
+		parallel.Yield()
+	}
 }

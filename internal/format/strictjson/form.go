@@ -23,7 +23,12 @@ const (
 type form struct {
 	shape  shape
 	item   *form            // of an array or a map
-	fields map[string]*form // of a struct; nil for a map
+	fields map[string]field // of a struct; nil for a map
+}
+
+type field struct {
+	form  *form
+	index []int
 }
 
 var forms sync.Map // from reflect.Type to *form
@@ -51,10 +56,10 @@ func newForm(t reflect.Type, begun map[reflect.Type]*form) *form {
 	begun[t] = f
 	switch t.Kind() {
 	case reflect.Struct:
-		f.shape, f.fields = objectShape, map[string]*form{}
-		for _, field := range reflect.VisibleFields(t) {
-			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" && name != "-" {
-				f.fields[name] = newForm(field.Type, begun)
+		f.shape, f.fields = objectShape, map[string]field{}
+		for _, member := range reflect.VisibleFields(t) {
+			if name, _, _ := strings.Cut(member.Tag.Get("json"), ","); name != "" && name != "-" {
+				f.fields[name] = field{newForm(member.Type, begun), member.Index}
 			}
 		}
 	case reflect.Map:

@@ -22,8 +22,8 @@ type container struct {
 	path    int // up to the current member's key
 }
 
-// maxGaugedDepth is where encoding/json gives up too.
-const maxGaugedDepth, maxGaugedKey = 10_000, 64
+// deepest is the nesting past which encoding/json gives up too.
+const deepest, maxGaugedKey = 10_000, 64
 
 // Add measures the next piece.
 func (g *Gauge) Add(piece []byte) {
@@ -70,7 +70,7 @@ func (g *Gauge) structure(c byte) {
 		if depth == 1 {
 			g.key = g.key[:0]
 		}
-	case (c == '{' || c == '[') && depth < maxGaugedDepth:
+	case (c == '{' || c == '[') && depth < deepest:
 		g.open = append(g.open, container{c == '[', g.pathAt(depth)})
 		g.value()
 	case depth == 0:

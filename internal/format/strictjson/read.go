@@ -23,7 +23,7 @@ func Read[V any](text []byte, maxDepth int, builder Builder[V]) (value V, err er
 	switch {
 	case !utf8.Valid(text):
 		return value, errors.New("is not JSON in UTF-8")
-	case !json.Valid(text):
+	case !isValid(text):
 		return value, r.syntaxFault()
 	}
 	return r.value(0)

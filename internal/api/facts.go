@@ -66,8 +66,12 @@ func (a *API) postFacts(w http.ResponseWriter, r *http.Request) error {
 			return err
 		}
 	}
+	before := a.Decider.Policy().Revision
 	// Finish the write even if the caller hangs up, since cancelling a commit would leave its outcome unknown.
 	receipt, err := a.Facts.Store.Write(context.WithoutCancel(r.Context()), write)
+	if err != nil || receipt.Revision == before {
+		callOf(r).work.Unkeep()
+	}
 	if err != nil {
 		return a.storeProblem(err)
 	}

@@ -47,8 +47,12 @@ func (a *API) commit(ctx context.Context, preconditions []*v1.Precondition, meta
 		return planned, callOf(ctx).token.CheckWrite(state.Policy(), planned)
 	}
 	callOf(ctx).work.Rest()
+	before := a.Decider.Policy().Revision
 	// Finish the write even if the caller hangs up, since cancelling a commit would leave its outcome unknown.
 	receipt, err := a.Store.Write(context.WithoutCancel(ctx), write)
+	if err != nil || receipt.Revision == before {
+		callOf(ctx).work.Unkeep()
+	}
 	if err != nil {
 		return nil, err
 	}

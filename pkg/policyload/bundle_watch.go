@@ -23,7 +23,7 @@ func watchBundle(ctx context.Context, location string, settings follow.Settings,
 	if err != nil {
 		return nil, publicError(err)
 	}
-	w := &Watcher{options: options, follower: follower, stopped: make(chan struct{})}
+	w := &Watcher{&watching{options: options, follower: follower, stopped: make(chan struct{})}}
 	isActive, err := follower.Start(ctx, w.loadBundle)
 	if !isActive {
 		follower.Close()

@@ -36,7 +36,12 @@ type Options struct {
 }
 
 // Watcher keeps a policy up to date with its directory. It is safe for concurrent use.
-type Watcher struct {
+type Watcher struct{ *watching }
+
+// Programs may rely on Watcher being a comparable type, which is why its fields are behind a pointer.
+var _ = Watcher{} == Watcher{nil}
+
+type watching struct {
 	options  Options
 	active   live.Holder // the one owner of the active policy
 	failure  atomic.Pointer[error]
@@ -65,7 +70,7 @@ func Watch(dir string, options Options) (*Watcher, error) {
 }
 
 func watchEvery(poll time.Duration, dir string, options Options) (*Watcher, error) {
-	w := &Watcher{options: options, loader: newLoader(dir), events: newEvents(dir), stopped: make(chan struct{})}
+	w := &Watcher{&watching{options: options, loader: newLoader(dir), events: newEvents(dir), stopped: make(chan struct{})}}
 	w.settling.last = scan(dir)
 	w.events.follow(w.settling.last)
 	if err := w.swap(w.loader.load); err != nil {

@@ -249,6 +249,8 @@ func TestAnAnswerIsCountedUntilItsClientHasTakenIt(t *testing.T) {
 	server := testkit.Serve(t, testkit.Dir(t, map[string]string{"schema.zed": documents}),
 		"--spicedb-addr", addr, "--api-token-file", filepath.Join(dir, "token"), "--drain=0")
 	c := dial(t, addr)
+	start, err := c.write("touch group:few#member@user:ann")
+	c.expect(outcome(err), "")
 	c.expect(c.load(members(5000)...), "5000")
 	held := func() int {
 		var status struct {
@@ -271,6 +273,7 @@ func TestAnAnswerIsCountedUntilItsClientHasTakenIt(t *testing.T) {
 	for method, request := range map[string]proto.Message{
 		v1.PermissionsService_LookupSubjects_FullMethodName:       &v1.LookupSubjectsRequest{Resource: group, Permission: "member", SubjectObjectType: "user"},
 		v1.PermissionsService_ExpandPermissionTree_FullMethodName: &v1.ExpandPermissionTreeRequest{Resource: group, Permission: "member"},
+		v1.WatchService_Watch_FullMethodName:                      &v1.WatchRequest{OptionalStartCursor: start},
 	} {
 		testkit.Eventually(t, "the allowance to be free", func() bool { return held() == 0 })
 		ctx, hangUp := context.WithCancel(c.ctx)
@@ -281,9 +284,10 @@ func TestAnAnswerIsCountedUntilItsClientHasTakenIt(t *testing.T) {
 		if err == nil {
 			_, err = stream.Header() // the answer is ready, and has begun to leave
 		}
-		if got := held(); err != nil || got < 200<<10 {
-			t.Errorf("%s holds %d bytes, %v", method, got, err)
+		if err != nil {
+			t.Fatalf("%s: %v", method, err)
 		}
+		testkit.Eventually(t, method+" to hold memory", func() bool { return held() >= 200<<10 })
 		hangUp()
 	}
 	testkit.Eventually(t, "the allowance to be free", func() bool { return held() == 0 })

@@ -13,7 +13,7 @@ import (
 // can take many milliseconds to wake a halted core. That would raise the quiet p99 most, and so flatter the ratios.
 func (b *bench) keepCoresAwake() (*process.Process, error) {
 	cmd := exec.Command(b.self, awakeRole)
-	cmd.Env = append(cmd.Environ(), "GODEBUG=asyncpreemptoff=1")
+	cmd.Env = append(cmd.Environ(), "GODEBUG=asyncpreemptoff=1") // Go would interrupt the loops with signals
 	return b.start(cmd)
 }
 
@@ -23,7 +23,7 @@ func stayAwake() error {
 	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
 		return err
 	}
-	runtime.GOMAXPROCS(allowed.Count() + 1)
+	runtime.GOMAXPROCS(allowed.Count() + 1) // the loops never give theirs up
 	failed := make(chan error)
 	for core, left := 0, allowed.Count(); left > 0; core++ {
 		if allowed.IsSet(core) {

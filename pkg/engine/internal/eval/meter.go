@@ -15,10 +15,10 @@ type Meter interface {
 const (
 	// meterInterval is the steps between two calls of the Meter: about a millisecond, and far more than a usual check takes.
 	meterInterval = 1 << 14
-	// pausesPerMetering is how much more often a machine pauses, once the Meter has first been due. A pause may yield the core.
-	pausesPerMetering = 16
-	// pausesOfACheck is how long a check runs before it yields, since someone's request waits for it too.
-	pausesOfACheck = 4 * pausesPerMetering
+	// pauseInterval is the steps between two pauses, from the Meter's first call on. A pause may yield the core.
+	pauseInterval = meterInterval / 16
+	// checkHeadStart is the further steps that a check takes before it yields, since someone's request waits for it too.
+	checkHeadStart = 4 * meterInterval
 	// maxPooledBytes keeps a large machine out of the pool, where no Meter would count it.
 	maxPooledBytes = 2 << 20
 )
@@ -28,7 +28,8 @@ type metering struct {
 	Meter Meter
 
 	isLookup   bool
-	pauses     int
+	steps      int // since the first pause
+	meterAt    int // the steps at which the Meter is next called
 	due        int // the fuel at which the machine next pauses; may be negative
 	floor      int // the greater of due and 0, so that spend has one test for both the Meter and the budget
 	unmeasured int // steps since the memory was last measured
@@ -47,15 +48,19 @@ func (m *Machine) belowFloor(steps int) {
 		m.fuel += steps
 		panic(abort{ErrBudget})
 	}
-	m.due = m.fuel - meterInterval/pausesPerMetering
+	m.steps += pauseInterval + m.due - m.fuel
+	m.due = m.fuel - pauseInterval
 	m.floor = max(m.due, 0)
-	m.pauses++
-	if m.isLookup || m.pauses > pausesOfACheck {
+	if m.isLookup || m.steps > checkHeadStart {
 		parallel.Yield()
 	}
-	if m.Meter == nil || m.pauses%pausesPerMetering != 1 {
-		return
+	if m.Meter != nil && m.steps >= m.meterAt {
+		m.meterAt = m.steps + meterInterval
+		m.callMeter()
 	}
+}
+
+func (m *Machine) callMeter() {
 	grown := 0
 	m.unmeasured += meterInterval
 	if m.unmeasured >= len(m.tables.all)+len(m.reaches.all) { // measuring visits each, so it must not happen too often

@@ -2,8 +2,10 @@ package facts
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -22,6 +24,7 @@ type Local struct {
 	db     *sqlite.DB
 	report Reporter
 
+	large   sync.Mutex // large writes queue here first, so that a revocation waits for one of them and not for all
 	writing sync.Mutex // keeps grant activity in the order of the writes; taken before the holder's lock
 
 	mu      sync.Mutex // taken after the holder's lock
@@ -46,12 +49,29 @@ func OpenLocal(db *sqlite.DB, holder *live.Holder, report Reporter) (l *Local, e
 
 // Write implements Store.
 func (l *Local) Write(_ context.Context, write Write) (Receipt, error) {
+	const mostInSmallWrite = 100
+	receipt, err := l.writeUpTo(mostInSmallWrite, write)
+	if !errors.Is(err, errLarge) {
+		return receipt, err
+	}
+	l.large.Lock()
+	defer l.large.Unlock()
+	return l.writeUpTo(math.MaxInt, write)
+}
+
+var errLarge = errors.New("the write is large")
+
+// writeUpTo fails with errLarge if the write has more updates than that, which for a planned write shows only now.
+func (l *Local) writeUpTo(most int, write Write) (Receipt, error) {
 	l.writing.Lock()
 	defer l.writing.Unlock()
 	now := time.Now()
 	updates, err := write.UpdatesAt(l.holder.State(), now)
 	if err != nil {
 		return Receipt{}, err
+	}
+	if len(updates) > most {
+		return Receipt{}, errLarge
 	}
 	applied, err := l.holder.Write(updates, now, func(changes []engine.Change) error { return l.saveChanges(changes, write.Reason) })
 	if err != nil {

@@ -2,6 +2,7 @@ package facts_test
 
 import (
 	"errors"
+	"strconv"
 	"testing"
 	"time"
 
@@ -85,4 +86,30 @@ func FuzzToken(f *testing.F) {
 			t.Fatalf("%q gave %v, then %v", text, token, again)
 		}
 	})
+}
+
+func TestASmallWriteDoesNotQueueBehindLargeOnes(t *testing.T) {
+	const many = 1000
+	local, holder, _ := open(t, t.TempDir())
+	resume := local.PauseLargeWrites()
+	planned, written := make(chan struct{}, 2), make(chan error)
+	go func() {
+		_, err := local.Write(t.Context(), facts.Write{Plan: func(*live.State, time.Time) (updates []live.Update, _ error) {
+			planned <- struct{}{}
+			for i := range many {
+				updates = append(updates, touch(strconv.Itoa(i), time.Time{}).Updates...)
+			}
+			return updates, nil
+		}})
+		written <- err
+	}()
+	<-planned
+	_, err := local.Write(t.Context(), touch("small", time.Time{}))
+	must(t, err)
+	first := holder.State().Len(live.Written)
+	resume()
+	must(t, <-written)
+	if all := holder.State().Len(live.Written); first != 1 || all != many+1 {
+		t.Errorf("%d facts after the small write, and %d after both", first, all)
+	}
 }

@@ -51,6 +51,7 @@ func (b *body) open() (err error) {
 
 func (b *body) reserve(content []byte) error {
 	const perByte, perValue, negligible = 4, 200, 256 << 10
+	const slow = 512 << 10 // parsing that much takes nearly a millisecond, so many at once would fill every core
 	if b.allowance == nil || len(content)*(perByte+perValue) < negligible {
 		return nil
 	}
@@ -64,7 +65,7 @@ func (b *body) reserve(content []byte) error {
 	ctx, cancel := context.WithTimeout(b.ctx, max(b.patience, leastPatience))
 	defer cancel()
 	b.work = b.allowance.Start(ctx, allowance.Check)
-	if b.work.Reserve(parsed) != nil || parsed >= allowance.CostlyBytes && b.work.Use(0) != nil {
+	if b.work.Reserve(parsed) != nil || parsed >= slow && b.work.AwaitTurn() != nil {
 		return allowance.ErrBusy
 	}
 	return nil

@@ -20,8 +20,8 @@ import (
 // decisionTrailer names a single check's record in the audit log.
 const decisionTrailer = "x-pdp-decision-id"
 
-// checksPerTurn is how many items of a bulk check need no turn on a core.
-const checksPerTurn = 64
+// quickChecks is how many items of a bulk check need no turn on a core.
+const quickChecks = 64
 
 type checkItem interface {
 	GetResource() *v1.ObjectReference
@@ -106,7 +106,7 @@ func (a *API) CheckBulkPermissions(ctx context.Context, request *v1.CheckBulkPer
 	}
 	pairs := make([]*v1.CheckBulkPermissionsPair, len(items))
 	for i, item := range items {
-		if i%checksPerTurn == checksPerTurn-1 {
+		if i >= quickChecks {
 			if err := callOf(ctx).work.Use(0); err != nil {
 				return nil, err
 			}

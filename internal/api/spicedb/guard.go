@@ -10,7 +10,6 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/rose-ash/pdp/internal/api/tokens"
 	"github.com/rose-ash/pdp/internal/parallel/allowance"
@@ -28,6 +27,7 @@ type call struct {
 	work   *allowance.Work
 	intake *intake.Call
 	unsent int // bytes of the answer that may still be queued
+	items  int // of a list, sent so far
 }
 
 type callKey struct{}
@@ -78,7 +78,7 @@ func (a *API) guardCalls(service grpc.ServiceDesc) *grpc.ServiceDesc {
 				return err
 			}
 			const copies = 2 // the answer and its encoding
-			if size := proto.Size(answer.(proto.Message)); size > quickBytes {
+			if size := answer.(encodable).SizeVT(); size > quickBytes {
 				if err := callOf(stream.Context()).work.Use(copies * size); err != nil {
 					return err
 				}

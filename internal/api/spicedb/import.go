@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policy/live"
 )
@@ -58,7 +59,8 @@ func receiveImport(stream v1.PermissionsService_ImportBulkRelationshipsServer) (
 		if size > maxImportBytes {
 			return nil, tooManyUpdates.errorf(nil, "the import has more than %d MiB, and nothing was written; split it into several", maxImportBytes>>20)
 		}
-		for _, message := range batch.GetRelationships() {
+		for i, message := range batch.GetRelationships() {
+			parallel.YieldEvery(64, i)
 			if objectOf(message.GetResource()).IsWildcard() { // the protocol's rules for an import leave this out
 				return nil, status.Errorf(codes.InvalidArgument, "the resource %s is a wildcard; name one object", objectOf(message.GetResource()))
 			}

@@ -35,7 +35,7 @@ func (a *API) LookupResources(request *v1.LookupResourcesRequest, stream v1.Perm
 	}
 	for i := 0; i < len(matches) && err == nil; i++ {
 		m := matches[i]
-		err = stream.Send(&v1.LookupResourcesResponse{
+		err = sendItem(stream, &v1.LookupResourcesResponse{
 			LookedUpAt: v.token, ResourceObjectId: idOf(m), Permissionship: permissionshipOf(m), PartialCaveatInfo: partial(m.Missing),
 			AfterResultCursor: place.past(m.Name),
 		})
@@ -65,7 +65,7 @@ func (a *API) LookupSubjects(request *v1.LookupSubjectsRequest, stream v1.Permis
 		}
 		response := subjectResponse(m)
 		response.LookedUpAt, response.AfterResultCursor = v.token, place.past(m.Name)
-		if err := stream.Send(response); err != nil {
+		if err := sendItem(stream, response); err != nil {
 			return err
 		}
 	}

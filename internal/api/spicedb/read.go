@@ -66,7 +66,7 @@ func (a *API) ReadRelationships(request *v1.ReadRelationshipsRequest, stream v1.
 	for stated := range v.Schema.Relationships(v.Snapshot, filter, place.After, v.now) {
 		message, err := relationshipMessage(&stated.Relationship)
 		if err == nil {
-			err = stream.Send(&v1.ReadRelationshipsResponse{ReadAt: v.token, Relationship: message, AfterResultCursor: place.past(stated.Fact...)})
+			err = sendItem(stream, &v1.ReadRelationshipsResponse{ReadAt: v.token, Relationship: message, AfterResultCursor: place.past(stated.Fact...)})
 		}
 		sent++
 		if err != nil || sent == request.GetOptionalLimit() {
@@ -90,7 +90,8 @@ func (a *API) ExportBulkRelationships(request *v1.ExportBulkRelationshipsRequest
 			return err
 		}
 	}
-	if err := callOf(stream.Context()).work.Reserve(8 * batchBytes); err != nil {
+	work := callOf(stream.Context()).work
+	if err := cmp.Or(work.Reserve(8*batchBytes), work.Use(0)); err != nil {
 		return err
 	}
 	var batch []*v1.Relationship
@@ -99,7 +100,7 @@ func (a *API) ExportBulkRelationships(request *v1.ExportBulkRelationshipsRequest
 	flush := func() error {
 		response := &v1.ExportBulkRelationshipsResponse{Relationships: batch, AfterResultCursor: place.past(last...)}
 		batch, size = nil, 0
-		return stream.Send(response)
+		return sendItem(stream, response)
 	}
 	for stated := range v.Schema.Relationships(v.Snapshot, filterOf(request.GetOptionalRelationshipFilter()), place.After, v.now) {
 		message, err := relationshipMessage(&stated.Relationship)

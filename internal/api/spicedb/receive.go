@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/parallel/intake"
 )
 
@@ -37,6 +38,9 @@ func (c *call) receive(ctx context.Context, message any, isLast bool) error {
 	}
 	if err := proto.Unmarshal(data, message.(proto.Message)); err != nil {
 		return status.Errorf(codes.Internal, "the message cannot be decoded: %v", err)
+	}
+	if len(data) > quickBytes {
+		parallel.Yield()
 	}
 	return validate(message)
 }

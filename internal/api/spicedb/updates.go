@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy/live"
 	"github.com/rose-ash/pdp/internal/policy/schema"
 	"github.com/rose-ash/pdp/internal/policy/schema/zed"
@@ -61,6 +62,7 @@ func relationshipOf(message *v1.Relationship) (r zed.Relationship, err error) {
 func admit(s *schema.Schema, updates []update) ([]live.Update, error) {
 	admitted := make([]live.Update, len(updates))
 	for i := range updates {
+		parallel.YieldEvery(64, i)
 		u := &updates[i]
 		if err := u.check(s); err != nil {
 			return nil, err

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/rose-ash/pdp/internal/facts"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/internal/policy/live"
 )
@@ -118,7 +119,8 @@ func (a *API) WriteRelationships(ctx context.Context, request *v1.WriteRelations
 	}
 	var updates []update
 	seen := map[string]bool{}
-	for _, message := range request.GetUpdates() {
+	for i, message := range request.GetUpdates() {
+		parallel.YieldEvery(64, i)
 		r, err := relationshipOf(message.GetRelationship())
 		if err != nil {
 			return nil, err

@@ -122,6 +122,18 @@ func (w *Work) Use(bytes int) error {
 	return nil
 }
 
+// AwaitTurn is Use(0) for a check that is already known to be slow, and so gets no time without a turn.
+func (w *Work) AwaitTurn() error {
+	w.uses = max(w.uses, freeUses)
+	return w.Use(0)
+}
+
+// Continue is Use(0) for a stream that has just delivered a part. Its patience starts again, since a stream may last for hours.
+func (w *Work) Continue() error {
+	w.queued = 0
+	return w.Use(0)
+}
+
 // Reserve waits briefly until the call may allocate about that many bytes. An estimate above the most that one call may
 // have is cut down to that, so the call runs alone.
 func (w *Work) Reserve(bytes int) error {

@@ -179,4 +179,34 @@ func TestOnlyLongWorkEarnsRoomForGarbage(t *testing.T) {
 	work.End()
 	room("just after it", 64*mib)
 	room("later", 0)
+	expect(t, "a write that takes no turn", work.Reserve(mib), nil)
+	a.TakeGarbageRoom()
+	room("beside it", 64*mib)
+}
+
+func TestASlowCheckTakesATurnAtOnce(t *testing.T) {
+	a := New(1<<30, 2)
+	w := a.Start(t.Context(), Check)
+	defer w.End()
+	if err := w.Use(0); err != nil || len(a.running) != 0 {
+		t.Errorf("an ordinary check has %d turns, %v", len(a.running), err)
+	}
+	if err := w.AwaitTurn(); err != nil || len(a.running) != 1 {
+		t.Errorf("a slow check has %d turns, %v", len(a.running), err)
+	}
+}
+
+func TestAStreamOutlastsItsPatienceWhileItGetsTurns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := New(limit, 2)
+		stream := a.Start(t.Context(), Bulk)
+		defer stream.End()
+		for range 2 * turnPatience[Bulk] / lease {
+			stuck := a.Start(t.Context(), Bulk)
+			expect(t, "another call", stuck.Use(0), nil)
+			expect(t, "the next part", stream.Continue(), nil)
+			stream.Rest()
+			stuck.End()
+		}
+	})
 }

@@ -44,7 +44,7 @@ func (a *Allowance) TakeGarbageRoom() (bytes int64) {
 	if a.wasUsed {
 		bytes = min(most, max(0, a.full()-a.held)/2)
 	}
-	a.wasUsed = len(a.running) > 0
+	a.wasUsed = len(a.running) > 0 || a.held > 0 // a large write holds memory, but no turn, while the store works
 	return bytes
 }
 

@@ -56,7 +56,7 @@ func listAudit(source audit.Source, w http.ResponseWriter, r *http.Request) erro
 		return badRequest("last and limit mean the same; give one")
 	}
 	page := audit.Page{Results: []*audit.Record{}}
-	records := audit.Stream(r.Context(), source, filter, int(cmp.Or(last, limit, audit.DefaultPage)), &page.Cursor)
+	records := audit.Stream(r.Context(), source, filter, int(cmp.Or(last, limit, audit.DefaultPage)), &page.Cursor, callOf(r).work)
 	return writeList(w, r, "results", records, func() audit.Page { return page })
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/parallel"
+	"github.com/rose-ash/pdp/pkg/engine"
 )
 
 // ErrNotFound says that no record has the id.
@@ -29,7 +30,8 @@ type Source interface {
 type Query struct {
 	Filter
 	NewestFirst bool
-	Limit       int // 0 for all
+	Limit       int          // 0 for all
+	Meter       engine.Meter // optional; a long search calls it now and then
 }
 
 // Collect gathers what a query selects. The result is never nil, so that it is an array in JSON.
@@ -66,7 +68,7 @@ type Page struct {
 // List gives the newest n records that a filter selects. n is at least 1.
 func List(ctx context.Context, source Source, filter Filter, n int) (Page, error) {
 	page := Page{Results: []*Record{}}
-	for record, err := range Stream(ctx, source, filter, n, &page.Cursor) {
+	for record, err := range Stream(ctx, source, filter, n, &page.Cursor, nil) {
 		if err != nil {
 			return Page{}, err
 		}
@@ -76,10 +78,10 @@ func List(ctx context.Context, source Source, filter Filter, n int) (Page, error
 }
 
 // Stream is List, one record at a time. After the last it sets the cursor, if there is another page.
-func Stream(ctx context.Context, source Source, filter Filter, n int, cursor *string) iter.Seq2[*Record, error] {
+func Stream(ctx context.Context, source Source, filter Filter, n int, cursor *string, meter engine.Meter) iter.Seq2[*Record, error] {
 	return func(yield func(*Record, error) bool) {
 		left, position := n, int64(0)
-		for record, err := range source.Records(ctx, Query{Filter: filter, NewestFirst: true, Limit: n + 1}) {
+		for record, err := range source.Records(ctx, Query{Filter: filter, NewestFirst: true, Limit: n + 1, Meter: meter}) {
 			if err == nil && left == 0 {
 				*cursor = strconv.FormatInt(position, 10)
 				return

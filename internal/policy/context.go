@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -54,7 +55,8 @@ func (c Context) Facts() ([]engine.Fact, error) {
 func (c Context) FactsWithin(limits JSONLimits) ([]engine.Fact, error) {
 	var facts []engine.Fact
 	inner := flattener{limits: limits, start: engine.Fact{"context"}}
-	for _, key := range slices.Sorted(maps.Keys(c)) {
+	for i, key := range slices.Sorted(maps.Keys(c)) {
+		parallel.YieldEvery(128, i)
 		value := c[key]
 		facts = append(facts, engine.Fact{"context", key, value.Text})
 		if value.IsJSON {

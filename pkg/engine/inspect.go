@@ -4,6 +4,7 @@ import (
 	"iter"
 
 	"github.com/rose-ash/pdp/internal/datalog"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine/internal/factstore"
 	"github.com/rose-ash/pdp/pkg/engine/internal/plan"
 )
@@ -101,7 +102,8 @@ func (s *Snapshot) Names(prefix string) iter.Seq[string] {
 		var view factstore.View
 		view.OpenUntimed(s.image.Store)
 		names := view.Names(factstore.Span{Prefix: prefix})
-		for id := names.Next(); id != factstore.Unit; id = names.Next() {
+		for i, id := 0, names.Next(); id != factstore.Unit; i, id = i+1, names.Next() {
+			parallel.YieldEvery(512, i)
 			if !yield(view.Name(id)) {
 				return
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/datalog"
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine/internal/eval"
 	"github.com/rose-ash/pdp/pkg/engine/internal/factstore"
 	"github.com/rose-ash/pdp/pkg/engine/internal/plan"
@@ -51,14 +52,16 @@ func (s *Session) Match(pattern Pattern) ([]Fact, error) {
 	var rows []factstore.ID
 	err = s.machine.RunAndBlame(s.listing, func() { rows = s.machine.Match(predicate, mode, args) })
 	var facts []Fact
-	for _, row := range s.sorted(rows, predicate.Width) {
+	for i, row := range s.sorted(rows, predicate.Width) {
+		parallel.YieldEvery(512, i)
 		facts = append(facts, nameFact(&s.machine.View, predicate.Name, row[:predicate.Arity]))
 	}
 	return facts, err
 }
 
 func (s *Session) sorted(rows []factstore.ID, width int) [][]factstore.ID {
-	return slices.SortedFunc(slices.Chunk(rows, width), func(a, b []factstore.ID) int { return slices.CompareFunc(a, b, s.machine.View.Compare) })
+	compare := func(a, b []factstore.ID) int { return slices.CompareFunc(a, b, s.machine.View.Compare) }
+	return slices.SortedFunc(slices.Chunk(rows, width), parallel.Yielding(compare))
 }
 
 // Query answers text such as `p(X, b, Y), not q(X)`: the named variables in order of appearance,

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -104,6 +105,7 @@ func (s *search) ask(q Question, call func(*engine.Session) error) bool {
 	if s.asked > maxQuestions || s.overruns >= maxOverruns {
 		return false
 	}
+	parallel.Yield()
 	session := s.snapshot.Begin(engine.Request{At: q.At, Facts: q.Facts, Ask: q.Ask, Meter: q.Meter, Budget: missBudget})
 	err := call(session)
 	session.Close()

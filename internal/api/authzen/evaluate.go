@@ -10,6 +10,7 @@ import (
 	"github.com/rose-ash/pdp/internal/decision"
 	"github.com/rose-ash/pdp/internal/diag"
 	"github.com/rose-ash/pdp/internal/lookup"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
@@ -171,6 +172,7 @@ func readItems(request object, defaults question) ([]item, error) {
 	}
 	items, size := make([]item, len(texts)), 0
 	for i, text := range texts {
+		parallel.YieldEvery(8, i)
 		o, err := parseObject(fmt.Sprintf("evaluations[%d]", i), text)
 		if err != nil {
 			return nil, err

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"strings"
+
+	"github.com/rose-ash/pdp/internal/format/strictjson"
 )
 
 // object is a JSON object that is read key by key. Decoding into a struct would not work, because AuthZEN requires
@@ -14,11 +16,11 @@ type object struct {
 }
 
 func parseObject(path string, text json.RawMessage) (object, error) {
-	o := object{path: path}
-	if json.Unmarshal(text, &o.members) != nil || o.members == nil {
-		return o, invalid("%s must be an object", cmp.Or(path, "the body"))
+	members, err := strictjson.Decode[map[string]json.RawMessage](text)
+	if err != nil {
+		return object{path: path}, invalid("%s must be an object", cmp.Or(path, "the body"))
 	}
-	return o, nil
+	return object{path, members}, nil
 }
 
 func (o object) pathOf(key string) string { return strings.TrimPrefix(o.path+"."+key, ".") }
@@ -38,9 +40,14 @@ func (o object) object(key string) (object, error) {
 
 // optional decodes a member if it is present. shape describes the expected type, for the error.
 func optional[T any](o object, key, shape string, into *T) error {
-	if o.has(key) && json.Unmarshal(o.members[key], into) != nil {
+	if !o.has(key) {
+		return nil
+	}
+	value, err := strictjson.Decode[T](o.members[key])
+	if err != nil {
 		return invalid("%s must be %s", o.pathOf(key), shape)
 	}
+	*into = value
 	return nil
 }
 

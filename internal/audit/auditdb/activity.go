@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/rose-ash/pdp/internal/audit"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
 
@@ -114,6 +115,7 @@ func (w *writer) writeHistory(level durability, work func(*historian) error) err
 }
 
 func (h *historian) record(kind audit.EventKind, s statement, why cause) error {
+	parallel.YieldEvery(4, int(h.events.head.seq-h.events.start.seq))
 	e := eventRow{
 		time: why.time, kind: string(kind), fact: s.text(), source: s.source(), until: s.until,
 		actor: clip(why.actor, maxNote), reason: clip(why.reason, maxNote), revision: why.revision,

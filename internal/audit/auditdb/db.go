@@ -8,6 +8,7 @@ import (
 	"context"
 	"crypto/rand"
 	"database/sql"
+	"database/sql/driver"
 	_ "embed"
 	"errors"
 	"fmt"
@@ -19,6 +20,7 @@ import (
 	"modernc.org/sqlite"
 
 	"github.com/rose-ash/pdp/internal/datadir"
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 const (
@@ -41,11 +43,22 @@ const (
 		"&_pragma=cache_size(-6144)&_pragma=journal_size_limit(16777216)"
 )
 
+// defineYield gives later connections the SQL function pdp_yield, which is always true.
+var defineYield = sync.OnceValue(func() error {
+	return sqlite.RegisterScalarFunction("pdp_yield", 0, func(*sqlite.FunctionContext, []driver.Value) (driver.Value, error) {
+		parallel.Yield()
+		return true, nil
+	})
+})
+
 // open connects to an existing database of this format.
 func open(path, options string) (*sql.DB, error) {
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no audit log at %s; name the --data-dir of a server that ran with --audit on", path)
 	} else if err != nil {
+		return nil, err
+	}
+	if err := defineYield(); err != nil {
 		return nil, err
 	}
 	db, err := datadir.OpenSQLite(path, options)
@@ -112,7 +125,8 @@ func eachRow(ctx context.Context, tx *sql.Tx, query string, args, targets []any,
 		return err
 	}
 	defer rows.Close()
-	for rows.Next() {
+	for i := 0; rows.Next(); i++ {
+		parallel.YieldEvery(4, i)
 		if err := rows.Scan(targets...); err != nil {
 			return err
 		}

@@ -179,7 +179,7 @@ func inKeyOrder(snapshot Snapshot, predicate string) iter.Seq[engine.Statement] 
 				pairs[[2]string(key[1:3])] = true
 			}
 		}
-		for _, pair := range slices.SortedFunc(maps.Keys(pairs), func(a, b [2]string) int { return slices.Compare(a[:], b[:]) }) {
+		for _, pair := range slices.SortedFunc(maps.Keys(pairs), parallel.Yielding(func(a, b [2]string) int { return slices.Compare(a[:], b[:]) })) {
 			pattern := engine.Pattern{Predicate: predicate, Bound: map[int]string{1: pair[1]}}
 			if pair[0] != "" {
 				pattern.Bound[2] = pair[0]

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rose-ash/pdp/internal/audit"
 	"github.com/rose-ash/pdp/internal/audit/journal"
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // indexBatch is the most records in one transaction, and so bounds how long other writes wait.
@@ -21,10 +22,15 @@ func (w *writer) index(entries *journal.Reader, last int64) (reached int64, err 
 		if err != nil {
 			return err
 		}
+		// Yielding slows the work, so it stops when records pile up. Checks would wait for a full journal.
+		isLeisurely := last-b.rows.head.seq < indexBatch/2
 		last = min(last, b.rows.head.seq+indexBatch)
 		for entry, err := range entries.After(b.rows.head.seq) {
 			if b.rows.head.seq >= last {
 				break
+			}
+			if isLeisurely {
+				parallel.Yield()
 			}
 			if err == nil {
 				err = b.add(entry.Payload)

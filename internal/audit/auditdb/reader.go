@@ -11,6 +11,7 @@ import (
 	"github.com/rose-ash/pdp/internal/audit"
 	"github.com/rose-ash/pdp/internal/audit/journal"
 	"github.com/rose-ash/pdp/internal/datadir"
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // Reader queries the audit log of a data directory. It changes nothing and takes no lock. It sees every answered
@@ -132,6 +133,7 @@ func (v *view) walkEntries(after int64, visit func(int64, *row, *outcome) error)
 		if err != nil {
 			return err
 		}
+		parallel.YieldEvery(8, int(entry.Number))
 		var r row
 		shared, own, err := cutField(entry.Payload)
 		o := outcomes[string(shared)]

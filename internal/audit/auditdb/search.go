@@ -89,7 +89,8 @@ func (s *search) from(part int64) (string, []any) {
 	if s.index != "" {
 		text, args = " FROM decision_rows INDEXED BY "+s.index+" WHERE seq BETWEEN ? AND ? AND part = ?", append(args, part)
 	}
-	return strings.Join(append([]string{text}, s.conditions...), " AND "), append(args, s.args...)
+	const yielding = "(seq % 128 OR pdp_yield())" // a scan that finds nothing would not return to Go for a whole part
+	return strings.Join(append([]string{text, yielding}, s.conditions...), " AND "), append(args, s.args...)
 }
 
 // parts lists the parts that may hold a selected record, in order.
@@ -129,6 +130,11 @@ func (v *view) walkStored(ctx context.Context, query audit.Query, visit func(*au
 		limit = query.Limit
 	}
 	for _, part := range parts {
+		if query.Meter != nil {
+			if err := query.Meter.Use(0); err != nil {
+				return err
+			}
+		}
 		var found []int64
 		from, args := s.from(part)
 		err := datadir.Transact(ctx, v.db, func(tx *sql.Tx) (err error) {

@@ -2,6 +2,7 @@ package auditdb
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -139,5 +140,18 @@ func TestTheViewsReadWell(t *testing.T) {
 		if err := db.QueryRow(query).Scan(&got); err != nil || got != want {
 			t.Errorf("%s\ngave %s, %v\nwant %s", query, got, err, want)
 		}
+	}
+}
+
+type refusingMeter struct{ err error }
+
+func (m refusingMeter) Use(int) error { return m.err }
+func (refusingMeter) Release(int)     {}
+
+func TestASearchThatFindsNothingStillCallsItsMeter(t *testing.T) {
+	reader := openReader(t, sampleDir(t, 8, 8))
+	query := audit.Query{Filter: audit.Filter{Host: "nowhere"}, Meter: refusingMeter{context.DeadlineExceeded}}
+	if _, err := audit.Collect(t.Context(), reader, query); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("got %v", err)
 	}
 }

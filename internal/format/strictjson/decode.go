@@ -32,8 +32,8 @@ func Decode[T any](body []byte) (value T, err error) {
 	return value, err
 }
 
-// decoder fills structs, slices and strings itself, and leaves other types to encoding/json. Its methods only check a value
-// if they are given the zero reflect.Value to fill.
+// decoder fills structs, maps, slices and strings itself, and leaves other types to encoding/json. Its methods only check a
+// value if they are given the zero reflect.Value to fill.
 type decoder struct {
 	cursor
 	path []pathStep // to the current value
@@ -69,7 +69,7 @@ func (d *decoder) value(want *form, into reflect.Value, nullable bool) error {
 }
 
 func isFilledHere(kind reflect.Kind) bool {
-	return kind == reflect.Struct || kind == reflect.Slice || kind == reflect.String
+	return kind == reflect.Struct || kind == reflect.Map || kind == reflect.Slice || kind == reflect.String
 }
 
 func unmarshal(text []byte, into reflect.Value) error {
@@ -132,6 +132,9 @@ func (d *decoder) items(want *form, into reflect.Value) error {
 }
 
 func (d *decoder) members(want *form, into reflect.Value) error {
+	if into.Kind() == reflect.Map {
+		into.Set(reflect.MakeMap(into.Type()))
+	}
 	seen := map[string]bool{}
 	for d.skip(1); d.peek() != '}'; {
 		key, err := d.text()
@@ -155,6 +158,11 @@ func (d *decoder) member(key string, object *form, into reflect.Value) error {
 	switch {
 	case object == nil:
 		return d.valueAt(step, nil, reflect.Value{}, false)
+	case into.Kind() == reflect.Map:
+		item := reflect.New(into.Type().Elem()).Elem()
+		err := d.valueAt(step, object.item, item, false)
+		into.SetMapIndex(reflect.ValueOf(key).Convert(into.Type().Key()), item)
+		return err
 	case object.fields == nil:
 		return d.valueAt(step, object.item, reflect.Value{}, false)
 	}

@@ -23,7 +23,7 @@ type sample struct {
 var sampleFaults = map[string]string{
 	`{"name": null, "free": [{"a": 1e9}, true], "facts": [["a\"]", "\\"]]}`:                                          "",
 	`{"parts": [{"until": "\u00e9", "done": true, "free": null, "facts": []}, {"parts": null}], "counts": {"a": 1}}`: "",
-	`{"parts": [{"counts": {"a": 1.5}}]}`:                                                                            `"parts[0].counts" holds a bad value`,
+	`{"parts": [{"counts": {"a": 1.5}}]}`:                                                                            `"parts[0].counts.a" holds a bad value`,
 	`[]`:                                                                                                             `"body" is an array; it must be an object`,
 	`{"facts": [["a"], ["b", null]]}`:                                                                                `"facts[1][1]" is null; it must be a string`,
 	`{"counts": {"a": "1"}}`:                                                                                         `"counts.a" is a string; it must be a number`,

@@ -19,7 +19,7 @@ type Builder[V any] interface {
 
 // Read reads one value of any shape. Its error continues a sentence about the text, and quotes none of it.
 func Read[V any](text []byte, maxDepth int, builder Builder[V]) (value V, err error) {
-	r := reader[V]{builder, cursor{text}, maxDepth}
+	r := reader[V]{Builder: builder, cursor: cursor{text}, maxDepth: maxDepth, size: len(text)}
 	switch {
 	case !utf8.Valid(text):
 		return value, errors.New("is not JSON in UTF-8")
@@ -33,6 +33,8 @@ type reader[V any] struct {
 	Builder[V]
 	cursor
 	maxDepth int
+	size     int // of the whole text
+	pace     pace
 }
 
 func (r *reader[V]) tooDeep() error { return fmt.Errorf("is nested more than %d deep", r.maxDepth) }
@@ -51,6 +53,7 @@ func (r *reader[V]) syntaxFault() error {
 }
 
 func (r *reader[V]) value(depth int) (value V, err error) {
+	r.pace.reach(r.size - len(r.rest))
 	switch first := r.peek(); {
 	case first == '"':
 		text, err := r.text()

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/rose-ash/pdp/internal/diag"
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy/schema/zed"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
@@ -103,6 +104,9 @@ type expansion struct {
 }
 
 func (x *expansion) grow(entries, depth int) bool {
+	if x.size > 1000 {
+		parallel.Yield()
+	}
 	x.size += entries
 	if x.err == nil && (x.size > maxTreeSize || depth > maxTreeDepth) {
 		x.err = ErrTreeTooLarge

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rose-ash/pdp/internal/parallel"
 	"github.com/rose-ash/pdp/internal/policy/schema/zed"
 	"github.com/rose-ash/pdp/pkg/engine"
 )
@@ -35,6 +36,7 @@ type wayFinder struct {
 
 // mayAsk counts one question to the engine.
 func (w *wayFinder) mayAsk() bool {
+	parallel.Yield()
 	w.asked++
 	return w.asked <= maxQuestions
 }

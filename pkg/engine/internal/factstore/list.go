@@ -52,6 +52,7 @@ type Names struct {
 func (v *View) Names(span Span) Names {
 	names := Names{view: v, base: v.records(span)}
 	for number := range v.store.added.count {
+		parallel.YieldEvery(4096, number)
 		if span.has(v.store.added.name(number)) {
 			names.added = append(names.added, ID(len(v.slab)+number))
 		}
@@ -61,7 +62,7 @@ func (v *View) Names(span Span) Names {
 			names.added = append(names.added, firstRequestID+ID(number))
 		}
 	}
-	slices.SortFunc(names.added, v.Compare)
+	slices.SortFunc(names.added, parallel.Yielding(v.Compare))
 	return names
 }
 
@@ -102,11 +103,13 @@ func (v *View) Facts(relation *Relation, bound uint32, values, after []ID) iter.
 			at, _ := slices.BinarySearchFunc(keys, after[r.Column], v.Compare)
 			keys = keys[at:]
 		}
-		args, mark := make([]ID, relation.Width), v.Mark()
+		args, mark, seen := make([]ID, relation.Width), v.Mark(), 0
 		for _, name := range keys {
 			r.Key = name
 			rows := v.rowsAfter(&r, after)
 			for ; len(rows) > 0; rows = rows[relation.Width:] {
+				parallel.YieldEvery(128, seen)
+				seen++
 				if next := rows[relation.Width:]; len(next) > 0 && slices.Equal(rows[:relation.Width-1], next[:relation.Width-1]) {
 					continue
 				}

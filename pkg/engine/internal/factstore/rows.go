@@ -174,6 +174,9 @@ func (v *View) KeysCost(relation *Relation) int {
 
 // MayHold is false only if the relation has no stored or request fact.
 func (v *View) MayHold(relation *Relation) bool {
+	if int(relation.first) < len(v.base.keys) && len(v.base.keys[relation.first]) > 0 {
+		return true // without sorting the written keys
+	}
 	mark := v.Mark()
 	defer v.Release(mark)
 	return len(v.Keys(relation)) > 0

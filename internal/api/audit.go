@@ -28,7 +28,7 @@ func (a *API) fromAuditLog(answer func(audit.Source, http.ResponseWriter, *http.
 			return err
 		}
 		err := answer(a.Audit, w, r)
-		if err != nil && r.Context().Err() != nil {
+		if err != nil && r.Context().Err() != nil && !errors.As(err, new(brokenAnswer)) {
 			return r.Context().Err() // SQLite has its own words for being interrupted
 		}
 		return err

@@ -21,7 +21,7 @@ func (s *server) startCompacting(ctx context.Context) error {
 	})
 	api.AddStatus(s.api.Status, "orphans", func() []live.OrphanGroup { return s.active.State().OrphanGroups() })
 	s.background(ctx, "compacting", func(ctx context.Context) {
-		s.active.KeepCompacted(ctx, func(err error) { s.log.Error("compacting the overlay failed; its facts stay active", "error", err) })
+		s.active.KeepCompacted(ctx, s.allowance.AwaitRoomForSnapshot, func(err error) { s.log.Error("compacting the overlay failed; its facts stay active", "error", err) })
 	})
 	return s.gauge("pdp.facts.orphaned", "{fact}", "Stored facts that do not fit the rules.", func(o metric.Int64Observer) {
 		total := 0

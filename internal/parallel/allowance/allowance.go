@@ -93,6 +93,7 @@ type Work struct {
 
 	// Others read these under the allowance's lock.
 	held, wanted int64
+	began        time.Time // to ask for turns
 	turnBegan    time.Time
 	served       time.Duration
 }
@@ -147,6 +148,12 @@ func (w *Work) Reserve(bytes int) error {
 func (w *Work) End() {
 	w.Rest()
 	w.Release(int(w.used))
+	if !w.began.IsZero() {
+		w.allowance.mu.Lock()
+		defer w.allowance.mu.Unlock()
+		w.leave(&w.allowance.long)
+		w.began = time.Time{}
+	}
 }
 
 // await waits for a grant. After an error, withdraw has taken the work out of its line; it returns false if the grant came first.

@@ -210,3 +210,54 @@ func TestAStreamOutlastsItsPatienceWhileItGetsTurns(t *testing.T) {
 		}
 	})
 }
+
+func TestChecksDoNotStarveBulkWork(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := New(limit, 2)
+		ctx, stop := context.WithCancel(t.Context())
+		var checks sync.WaitGroup
+		for range 8 {
+			checks.Go(func() {
+				for ctx.Err() == nil {
+					check := a.Start(ctx, Check)
+					_ = check.AwaitTurn()
+					time.Sleep(slice)
+					check.End()
+				}
+			})
+		}
+		time.Sleep(10 * slice)
+		bulk, began := a.Start(t.Context(), Bulk), time.Now()
+		expect(t, "bulk work", bulk.Use(0), nil)
+		if waited := time.Since(began); waited > 20*slice {
+			t.Errorf("it waited %s", waited)
+		}
+		bulk.End()
+		stop()
+		checks.Wait()
+	})
+}
+
+func TestACompactionWaitsForCallsOnAnOldSnapshot(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := New(limit, 4)
+		older, newer := a.Start(t.Context(), Bulk), a.Start(t.Context(), Bulk)
+		expect(t, "a call", older.Use(0), nil)
+		time.Sleep(time.Second)
+		compacted := time.Now()
+		expect(t, "a later call", newer.Use(0), nil)
+		waits := func(when string, want time.Duration) {
+			t.Helper()
+			began := time.Now()
+			a.AwaitRoomForSnapshot(t.Context(), compacted)
+			if got := time.Since(began); got != want {
+				t.Errorf("%s: waited %s, want %s", when, got, want)
+			}
+		}
+		waits("with plenty of memory", 0)
+		a.Observe(limit, 200*mib, 0, 4)
+		waits("with little", time.Minute)
+		older.End()
+		waits("once the older call has ended", 0)
+	})
+}

@@ -1,8 +1,11 @@
 package allowance
 
 import (
+	"context"
 	"slices"
 	"time"
+
+	"github.com/rose-ash/pdp/internal/parallel"
 )
 
 // A call does not know beforehand how much it will need. If all could grow alike, they would fill the allowance together
@@ -175,5 +178,21 @@ func (w *Work) Unkeep() {
 		a.mu.Lock()
 		defer a.mu.Unlock()
 		a.resident, w.kept = max(0, a.resident-w.kept), 0
+	}
+}
+
+// AwaitRoomForSnapshot delays a compaction while memory is short and a call from before the last one still runs. Each such call
+// may keep a whole old snapshot alive. The wait is bounded, since the writes that await compaction take memory too.
+func (a *Allowance) AwaitRoomForSnapshot(ctx context.Context, lastCompaction time.Time) {
+	const poll, longest = 50 * time.Millisecond, time.Minute
+	mustWait := func() bool {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		return a.resident > a.limit/5 && len(a.long) > 0 && a.long[0].began.Before(lastCompaction)
+	}
+	for end := time.Now().Add(longest); mustWait() && time.Now().Before(end); {
+		if !parallel.Sleep(ctx, poll) {
+			return
+		}
 	}
 }

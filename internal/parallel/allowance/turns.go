@@ -18,6 +18,9 @@ const (
 	// youth is for how much of its work a check goes before other checks. All checks go before bulk work.
 	youth = 50 * time.Millisecond
 
+	// mostPasses is how many turns in a row may go to checks that came later than the head of the queue.
+	mostPasses = 3
+
 	// freeUses is how often a check may call Use before it needs a turn.
 	freeUses = 4
 	// CostlyBytes is the memory from which a check needs a turn at once.
@@ -31,6 +34,8 @@ type turns struct {
 	cores   int
 	running []*Work
 	queue   []*Work
+	long    []*Work // all that have ever asked for a turn, oldest first
+	passes  int
 	expiry  *time.Timer
 	wasUsed bool // since the last TakeGarbageRoom
 }
@@ -66,6 +71,9 @@ func (a *Allowance) grantTurns() {
 		if next < 0 {
 			next = max(0, slices.IndexFunc(a.queue, isCheck))
 		}
+		if a.passes++; next == 0 || a.passes > mostPasses && len(a.running) < most {
+			next, a.passes = 0, 0
+		}
 		w := a.queue[next]
 		w.leave(&a.queue)
 		w.turnBegan, a.running, a.wasUsed = now, append(a.running, w), true
@@ -93,6 +101,9 @@ func (w *Work) takeTurn() error {
 	a := w.allowance
 	a.mu.Lock()
 	w.endTurn()
+	if w.began.IsZero() {
+		w.began, a.long = time.Now(), append(a.long, w)
+	}
 	w.join(&a.queue)
 	a.grantTurns()
 	a.mu.Unlock()

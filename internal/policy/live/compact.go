@@ -31,8 +31,8 @@ func (s *State) Fullness() float64 {
 }
 
 // KeepCompacted compacts whenever the overlay is full, or is a sixteenth full and idle, until ctx ends. A compaction that
-// fails loses nothing, and is tried again.
-func (h *Holder) KeepCompacted(ctx context.Context, failed func(error)) {
+// fails loses nothing, and is tried again. Each first waits for awaitRoom to return.
+func (h *Holder) KeepCompacted(ctx context.Context, awaitRoom func(ctx context.Context, lastCompaction time.Time), failed func(error)) {
 	full := make(chan struct{}, 1)
 	h.Observe(func(_, next *State) {
 		if next.Fullness() >= 1 {
@@ -41,6 +41,7 @@ func (h *Holder) KeepCompacted(ctx context.Context, failed func(error)) {
 	})
 	tick := time.Tick(restPeriod)
 	wake := full
+	var compacted time.Time
 	seen := "" // the revision at the last tick
 	for {
 		atRest := false
@@ -55,10 +56,14 @@ func (h *Holder) KeepCompacted(ctx context.Context, failed func(error)) {
 			wake = full
 		}
 		if fullness := h.State().Fullness(); fullness >= 1 || atRest && fullness >= 1.0/16 {
+			if awaitRoom(ctx, compacted); ctx.Err() != nil {
+				return
+			}
 			if err := h.Compact(); err != nil {
 				wake = nil // until the next tick
 				failed(err)
 			}
+			compacted = time.Now()
 		} else if atRest {
 			h.releaseMemory()
 		}

@@ -1,6 +1,7 @@
 package live_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -264,7 +265,7 @@ func TestAFullOverlayIsCompactedBehindTheScenes(t *testing.T) {
 	}
 	applied, err := f.Apply(live.Written, changes)
 	f.must(err)
-	go f.KeepCompacted(t.Context(), func(err error) { t.Error(err) })
+	go f.KeepCompacted(t.Context(), func(context.Context, time.Time) {}, func(err error) { t.Error(err) })
 	testkit.Eventually(t, "the compaction", func() bool { return f.Policy().Snapshot.Pending() == 0 })
 	f.expect(true, "u4999", "read")
 	if f.Policy().Revision != applied.Revision {

@@ -15,10 +15,10 @@ const (
 	slice = 5 * time.Millisecond
 	// lease ends a turn whose holder is stuck, on a database perhaps, so that it holds up no one else.
 	lease = 500 * time.Millisecond
-	// youth is for how much of its work a check goes before other checks. All checks go before bulk work.
+	// youth is for how much of its work a check goes before other checks.
 	youth = 50 * time.Millisecond
-
-	// mostPasses is how many turns in a row may go to checks that came later than the head of the queue.
+	// mostPasses is how many turns in a row may go to checks that came later than the head of the queue. Checks go before
+	// bulk work, which would starve without this bound.
 	mostPasses = 3
 
 	// freeUses is how often a check may call Use before it needs a turn.
@@ -34,7 +34,7 @@ type turns struct {
 	cores   int
 	running []*Work
 	queue   []*Work
-	long    []*Work // all that have ever asked for a turn, oldest first
+	long    []*Work // those that have asked for a turn and not yet ended, oldest first
 	passes  int
 	expiry  *time.Timer
 	wasUsed bool // since the last TakeGarbageRoom
